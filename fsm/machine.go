@@ -1,0 +1,182 @@
+// Package fsm declares state machines in the manner of SDL (ITU-T Z.100) and
+// steps them.
+//
+// A [Machine] is a table. Each [Row] says which signal is taken in which
+// states, what is done, where it may lead and which clause demands it.
+// [Machine.Step] is a pure function from a stored record, a signal and a time
+// to the next record and its outputs: the package does no I/O and has no
+// clock, randomness or goroutine. Package actors runs machines replicated.
+package fsm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// State is the name of a state. It is stored in records.
+type State string
+
+// Same is SDL's dash: an action returns it to stay where it is.
+const Same State = "-"
+
+// States is a set of states.
+type States []State
+
+// Signal is an input to a machine or an output from it. Saved and sent
+// signals are stored as CBOR under their name, so a signal is a plain value
+// whose name never changes and can be read from its zero value.
+type Signal interface {
+	SignalName() string
+}
+
+// Timer is the name of a timer, and the signal that its expiry sends.
+type Timer string
+
+// SignalName implements [Signal].
+func (t Timer) SignalName() string { return string(t) }
+
+// Trigger is an input signal together with what it causes.
+type Trigger[D any] struct {
+	signal string
+	timer  bool
+	act    func(*Step[D], Signal) State // nil for a save
+	decode func([]byte) (Signal, error)
+}
+
+// Input takes signals of type S. The action returns the next state.
+func Input[D any, S Signal](act func(*Step[D], S) State) Trigger[D] {
+	t := Save[D, S]()
+	t.act = func(s *Step[D], signal Signal) State { return act(s, signal.(S)) }
+	return t
+}
+
+// Timeout takes the expiry of a timer.
+func Timeout[D any](timer Timer, act func(*Step[D]) State) Trigger[D] {
+	return Trigger[D]{
+		signal: string(timer),
+		timer:  true,
+		act:    func(s *Step[D], _ Signal) State { return act(s) },
+	}
+}
+
+// Save keeps signals of type S in the record, in order, until the instance
+// reaches a state that does not save them.
+func Save[D any, S Signal]() Trigger[D] {
+	var zero S
+	return Trigger[D]{
+		signal: zero.SignalName(),
+		decode: func(body []byte) (Signal, error) { return Unmarshal[S](body) },
+	}
+}
+
+// Row is one line of a machine's table.
+type Row[D any] struct {
+	In     States
+	On     Trigger[D]
+	To     States // where the action may lead, besides [Same]
+	Clause string
+}
+
+// Definition describes a machine whose instances each hold a D.
+//
+// D is stored as CBOR. Fields may be added freely; any other change needs a
+// higher Version and an Upgrade.
+type Definition[D any] struct {
+	// Name is the prefix of the machine's records. It holds no "/".
+	Name string
+	// Start is the state of an instance without a record. Returning to it
+	// ends the instance.
+	Start State
+	Table []Row[D]
+	// Keys lists the unique keys that an instance holds. Keys are shared by
+	// all machines of a cluster. It may be nil.
+	Keys func(*D) []string
+	// Version is the format of D. Records of a higher one are refused.
+	Version uint8
+	// Upgrade brings data of a lower version up to date. It may be nil.
+	Upgrade func(from uint8, data *D)
+}
+
+// Machine is a checked [Definition]. It is safe for concurrent use.
+type Machine[D any] struct {
+	def      Definition[D]
+	rows     map[cell]*Row[D]
+	decoders map[string]func([]byte) (Signal, error)
+}
+
+type cell struct {
+	state  State
+	signal string
+}
+
+// Declare checks a definition. A faulty table is a programming error, so
+// Declare panics on one.
+func Declare[D any](def Definition[D]) *Machine[D] {
+	m := &Machine[D]{
+		def:      def,
+		rows:     map[cell]*Row[D]{},
+		decoders: map[string]func([]byte) (Signal, error){},
+	}
+	if err := errors.Join(m.index(), m.checkStates()); err != nil {
+		panic(fmt.Sprintf("fsm: machine %q: %v", def.Name, err))
+	}
+	return m
+}
+
+// Name returns the machine's name.
+func (m *Machine[D]) Name() string { return m.def.Name }
+
+func (m *Machine[D]) index() error {
+	if m.def.Name == "" || slices.Contains([]byte(m.def.Name), '/') {
+		return errors.New(`the name must not be empty or hold "/"`)
+	}
+	for i := range m.def.Table {
+		row := &m.def.Table[i]
+		if row.Clause == "" {
+			return fmt.Errorf("the row for %s cites no clause", row.On.signal)
+		}
+		for _, state := range row.In {
+			at := cell{state, row.On.signal}
+			if m.rows[at] != nil {
+				return fmt.Errorf("two rows take %s in %s", at.signal, state)
+			}
+			if row.On.act == nil && state == m.def.Start {
+				return fmt.Errorf("%s has no record to save %s in", state, at.signal)
+			}
+			m.rows[at] = row
+		}
+		if !row.On.timer {
+			m.decoders[row.On.signal] = row.On.decode
+		}
+	}
+	return nil
+}
+
+// checkStates catches misspelt states: they cannot be reached, or not be left.
+func (m *Machine[D]) checkStates() error {
+	reached := States{m.def.Start}
+	for i := 0; i < len(reached); i++ {
+		takesInput := false
+		for _, row := range m.def.Table {
+			if !slices.Contains(row.In, reached[i]) {
+				continue
+			}
+			takesInput = true
+			for _, to := range row.To {
+				if !slices.Contains(reached, to) {
+					reached = append(reached, to)
+				}
+			}
+		}
+		if !takesInput {
+			return fmt.Errorf("state %s takes no signal", reached[i])
+		}
+	}
+	for at := range m.rows {
+		if !slices.Contains(reached, at.state) {
+			return fmt.Errorf("state %s cannot be reached", at.state)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+package cluster
+
+import (
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"path/filepath"
+	"testing"
+	"time"
+)
+
+const testKey = "a key of thirty-two or more characters"
+
+// testCluster runs nodes in this process, over loopback.
+type testCluster struct {
+	*testing.T
+	dir     string
+	subnet  string
+	members map[NodeID]string
+	nodes   map[NodeID]*Node
+}
+
+func newTestCluster(t *testing.T, ids ...NodeID) *testCluster {
+	t.Parallel()
+	c := &testCluster{
+		T: t, dir: t.TempDir(), members: map[NodeID]string{}, nodes: map[NodeID]*Node{},
+		subnet: fmt.Sprintf("127.%d.%d", 1+rand.IntN(250), rand.IntN(250)),
+	}
+	t.Cleanup(func() {
+		for id := range c.nodes {
+			c.stop(id)
+		}
+	})
+	for _, id := range ids {
+		c.members[id] = c.address(id)
+	}
+	for _, id := range ids {
+		c.start(id)
+	}
+	return c
+}
+
+func (c *testCluster) address(id NodeID) string { return fmt.Sprintf("%s.%d:8471", c.subnet, id[0]) }
+
+func (c *testCluster) config(id NodeID) Config {
+	return Config{
+		ID: id, Dir: filepath.Join(c.dir, string(id)), Members: c.members, Key: []byte(testKey),
+		SnapshotEntries: 32, Log: slog.New(slog.NewTextHandler(c.Output(), nil)).With("self", id),
+	}
+}
+
+func (c *testCluster) start(id NodeID) *Node {
+	c.Helper()
+	n, err := Open(c.config(id))
+	if err != nil {
+		c.Fatal(err)
+	}
+	c.nodes[id] = n
+	return n
+}
+
+func (c *testCluster) stop(id NodeID) {
+	c.must(c.nodes[id].Close())
+	delete(c.nodes, id)
+}
+
+func (c *testCluster) must(err error) {
+	c.Helper()
+	if err != nil {
+		c.Fatal(err)
+	}
+}
+
+func (c *testCluster) eventually(what string, holds func() bool) {
+	c.Helper()
+	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			c.Fatalf("timed out waiting until %s", what)
+		}
+	}
+}
+
+func (c *testCluster) leader() (leader *Node, term Term) {
+	c.Helper()
+	c.eventually("there is a leader", func() (leading bool) {
+		for _, leader = range c.nodes {
+			if term, leading = leader.Leading(); leading {
+				return true
+			}
+		}
+		return false
+	})
+	return leader, term
+}
+
+func (c *testCluster) settle() {
+	c.Helper()
+	c.eventually("all nodes are enrolled and equal", func() bool {
+		digests := map[string]bool{}
+		for _, n := range c.nodes {
+			if !n.Ready() || !n.disk.enrolled.Load() || n.disk.clusterID.Load() == 0 {
+				return false
+			}
+			_, digest := n.Table().Digest()
+			digests[digest] = true
+		}
+		return len(digests) == 1
+	})
+}
+
+// put stores a record that claims its own key, whoever leads.
+func (c *testCluster) put(key string) {
+	c.Helper()
+	c.eventually(key+" is stored", func() bool {
+		n, term := c.leader()
+		return n.Table().Get(key).Exists() || commitAndWait(n, Txn{term, []Write{put(key, 0, key)}}) == nil
+	})
+}
+
+func (c *testCluster) putMany(count int) {
+	for i := range count {
+		c.put(fmt.Sprint("k", i))
+	}
+}
+
+func (c *testCluster) expectMany(n *Node, count int) {
+	c.Helper()
+	for i := range count {
+		key := fmt.Sprint("k", i)
+		if holder, _ := n.Table().Holder(key); holder != key || string(n.Table().Get(key).Value) != "value of "+key {
+			c.Fatalf("%s lacks %s", n.id, key)
+		}
+	}
+}
+
+func (c *testCluster) awaitCompaction(n *Node) {
+	c.Helper()
+	c.eventually("the log is compacted", func() bool {
+		first, _ := n.disk.FirstIndex()
+		return first > 10
+	})
+}
+
+func put(key string, version Revision, claims ...string) Write {
+	return Write{Op: Put, Key: key, Version: version, Value: []byte("value of " + key), Claims: claims}
+}
+
+func commitAndWait(n *Node, txn Txn) error {
+	result := make(chan error, 1)
+	n.Commit(txn, func(err error) { result <- err })
+	return <-result
+}

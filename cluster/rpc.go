@@ -1,0 +1,156 @@
+package cluster
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+)
+
+const pooledConns = 2
+
+var errAbstains = errors.New("this node takes no part in elections until it has caught up")
+
+// raftTransport is Raft's transport over our links, informed by presence.
+type raftTransport struct {
+	*raft.NetworkTransport
+	node     *Node
+	admitted chan raft.RPC
+}
+
+func newRaftTransport(n *Node) *raftTransport {
+	t := &raftTransport{node: n, admitted: make(chan raft.RPC)}
+	t.NetworkTransport = raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream:                  raftStreams{n},
+		Logger:                  raftLogger(n.log),
+		MaxPool:                 pooledConns,
+		MaxRPCsInFlight:         8,
+		Timeout:                 30 * time.Second, // covers loading a large snapshot; presence cuts dead links sooner
+		MsgpackUseNewTimeFormat: true,
+	})
+	n.tasks.Go(t.admit)
+	return t
+}
+
+// Consumer implements [raft.Transport].
+func (t *raftTransport) Consumer() <-chan raft.RPC { return t.admitted }
+
+func (t *raftTransport) admit() {
+	for {
+		select {
+		case <-t.node.ctx.Done():
+			return
+		case rpc := <-t.NetworkTransport.Consumer():
+			switch rpc.Command.(type) {
+			case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest, *raft.TimeoutNowRequest:
+				if !t.node.disk.enrolled.Load() {
+					rpc.Respond(nil, errAbstains)
+					continue
+				}
+			}
+			t.deliver(rpc, nil)
+		}
+	}
+}
+
+func (t *raftTransport) deliver(rpc raft.RPC, giveUp <-chan time.Time) {
+	select {
+	case t.admitted <- rpc:
+	case <-giveUp:
+	case <-t.node.ctx.Done():
+	}
+}
+
+// campaign makes this node stand for election now, as a leader handing over would.
+func (t *raftTransport) campaign() {
+	t.deliver(raft.RPC{
+		Command:  &raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}},
+		RespChan: make(chan raft.RPCResponse, 1),
+	}, time.After(leaderSilence))
+}
+
+// RequestVote implements [raft.Transport].
+func (t *raftTransport) RequestVote(id raft.ServerID, to raft.ServerAddress, args *raft.RequestVoteRequest, resp *raft.RequestVoteResponse) error {
+	return t.canvass(func() error { return t.NetworkTransport.RequestVote(id, to, args, resp) })
+}
+
+// RequestPreVote implements [raft.WithPreVote].
+func (t *raftTransport) RequestPreVote(id raft.ServerID, to raft.ServerAddress, args *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
+	return t.canvass(func() error { return t.NetworkTransport.RequestPreVote(id, to, args, resp) })
+}
+
+// TimeoutNow implements [raft.Transport].
+func (t *raftTransport) TimeoutNow(id raft.ServerID, to raft.ServerAddress, args *raft.TimeoutNowRequest, resp *raft.TimeoutNowResponse) error {
+	return t.canvass(func() error { return t.NetworkTransport.TimeoutNow(id, to, args, resp) })
+}
+
+// canvass tries past the pooled connections, which are dead if the peer has
+// restarted: a lost vote costs a whole election timeout.
+func (t *raftTransport) canvass(call func() error) (err error) {
+	if !t.node.disk.enrolled.Load() {
+		return errAbstains
+	}
+	for range pooledConns + 1 {
+		if err = call(); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// AppendEntries implements [raft.Transport]. A failure is held back until the
+// peer is heard again. Raft backs off for up to ten seconds after repeated
+// ones, and a node that returned would wait that long to catch up.
+func (t *raftTransport) AppendEntries(id raft.ServerID, to raft.ServerAddress, args *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
+	err := t.NetworkTransport.AppendEntries(id, to, args, resp)
+	for err != nil && t.node.presence.awaited(NodeID(id), Term(args.Term)) && t.node.sleep(redialPause) {
+		continue
+	}
+	return err
+}
+
+// raftStreams implements [raft.StreamLayer].
+type raftStreams struct{ node *Node }
+
+func (s raftStreams) Accept() (net.Conn, error) {
+	select {
+	case c := <-s.node.links.rafts:
+		return c, nil
+	case <-s.node.ctx.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (s raftStreams) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	c, err := s.node.links.dial(string(address), raftLane)
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (s raftStreams) Addr() net.Addr { return s }
+func (raftStreams) Close() error     { return nil }
+func (raftStreams) Network() string  { return "tcp" }
+func (s raftStreams) String() string { return string(s.node.config.address()) }
+
+// raftLogger shows Raft's log at debug level only. It repeats itself while a
+// peer is down, and this package reports what matters in its own words.
+func raftLogger(log *slog.Logger) hclog.Logger {
+	if !log.Enabled(context.Background(), slog.LevelDebug) {
+		return hclog.NewNullLogger()
+	}
+	return hclog.New(&hclog.LoggerOptions{Name: "raft", Output: debugWriter{log}, DisableTime: true})
+}
+
+type debugWriter struct{ log *slog.Logger }
+
+func (w debugWriter) Write(line []byte) (int, error) {
+	w.log.Debug(string(bytes.TrimSpace(line)))
+	return len(line), nil
+}

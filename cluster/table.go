@@ -1,0 +1,277 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+	"sync"
+
+	"github.com/google/btree"
+)
+
+// Revision counts the transactions and writes of a store. It never falls, and
+// no two writes share one.
+type Revision uint64
+
+// Record is a stored value. Its slices are shared: do not change them.
+type Record struct {
+	Key     string
+	Version Revision // of the last write; 0 if there is no such record
+	Value   []byte
+	Claims  []string // the unique keys that it holds
+}
+
+// Exists tells a stored record from the zero one.
+func (r Record) Exists() bool { return r.Version != 0 }
+
+func (r Record) size() int {
+	size := len(r.Key) + len(r.Value)
+	for _, claim := range r.Claims {
+		size += len(claim)
+	}
+	return size
+}
+
+// Watcher is told of each change, in order, before the committer is. It must
+// be quick. An error means that this release cannot read the record, and
+// stops the node.
+type Watcher func(old, now Record) error
+
+type watch struct {
+	prefix string
+	notify Watcher
+}
+
+// Table is one replica of the record store: the deterministic state that Raft
+// replicates. Reads show what this replica has applied so far.
+type Table struct {
+	// writing orders changes and their notifications. Watchers run under it
+	// but outside mu, so that they may read the table.
+	writing sync.Mutex
+	watches []watch
+
+	mu       sync.RWMutex
+	records  *btree.BTreeG[Record] // cloned in constant time for a snapshot
+	holders  map[string]string     // claim → key
+	revision Revision
+	octets   int
+}
+
+// NewTable returns an empty table.
+func NewTable() *Table {
+	return &Table{
+		records: btree.NewG(16, func(a, b Record) bool { return a.Key < b.Key }),
+		holders: map[string]string{},
+	}
+}
+
+// Get returns the record of a key, or the zero record.
+func (t *Table) Get(key string) Record {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	record, _ := t.records.Get(Record{Key: key})
+	return record
+}
+
+// Holder returns the key of the record that holds a unique key.
+func (t *Table) Holder(claim string) (key string, held bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	key, held = t.holders[claim]
+	return key, held
+}
+
+// Revision returns the latest revision.
+func (t *Table) Revision() Revision {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.revision
+}
+
+func (t *Table) size() (records, octets int) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.records.Len(), t.octets
+}
+
+// Scan yields the records whose keys begin with prefix, in key order. It
+// holds no lock while the caller runs, and so may see concurrent changes.
+func (t *Table) Scan(prefix string) iter.Seq[Record] {
+	const pageSize = 64
+	return func(yield func(Record) bool) {
+		var page []Record
+		for from := prefix; ; from = page[pageSize-1].Key + "\x00" {
+			page = page[:0]
+			t.mu.RLock()
+			t.records.AscendGreaterOrEqual(Record{Key: from}, func(r Record) bool {
+				if !strings.HasPrefix(r.Key, prefix) {
+					return false
+				}
+				page = append(page, r)
+				return len(page) < pageSize
+			})
+			t.mu.RUnlock()
+			for _, record := range page {
+				if !yield(record) {
+					return
+				}
+			}
+			if len(page) < pageSize {
+				return
+			}
+		}
+	}
+}
+
+// Watch tells w of the records under prefix: first those there are, then
+// every change.
+func (t *Table) Watch(prefix string, w Watcher) error {
+	t.writing.Lock()
+	defer t.writing.Unlock()
+	for record := range t.Scan(prefix) {
+		if err := w(Record{Key: record.Key}, record); err != nil {
+			return unreadable(record.Key, err)
+		}
+	}
+	t.watches = append(t.watches, watch{prefix, w})
+	return nil
+}
+
+var errUnreadable = errors.New("cannot read record")
+
+func unreadable(key string, err error) error {
+	return fmt.Errorf("%w %q: %w", errUnreadable, key, err)
+}
+
+// Apply makes all of the writes or none. A [Node] applies what Raft has
+// committed; only a table of one's own, as in a simulation, is written directly.
+func (t *Table) Apply(writes []Write) error {
+	t.writing.Lock()
+	defer t.writing.Unlock()
+
+	type change struct{ old, now Record }
+	changes := make([]change, 0, 4)
+	t.mu.Lock()
+	t.revision++
+	for _, w := range writes {
+		old, _ := t.records.Get(Record{Key: w.Key})
+		if err := t.check(w, old, writes); err != nil {
+			t.mu.Unlock()
+			return err
+		}
+		old.Key = w.Key
+		switch w.Op {
+		case Put:
+			changes = append(changes, change{old, Record{Key: w.Key, Value: w.Value, Claims: w.Claims}})
+		case Delete:
+			changes = append(changes, change{old, Record{Key: w.Key}})
+		case Check:
+		}
+	}
+	for _, c := range changes {
+		t.release(c.old)
+	}
+	for i := range changes {
+		if now := &changes[i].now; now.Value == nil {
+			t.records.Delete(*now)
+		} else {
+			t.revision++
+			now.Version = t.revision
+			t.insert(*now)
+		}
+	}
+	t.mu.Unlock()
+
+	for _, c := range changes {
+		if err := t.notify(c.old, c.now); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Table) check(w Write, old Record, all []Write) error {
+	if old.Version != w.Version {
+		return ErrStale
+	}
+	for _, claim := range w.Claims {
+		if holder, held := t.holders[claim]; held && !rewrites(all, holder) {
+			return ErrTaken
+		}
+	}
+	return nil
+}
+
+// rewrites tells whether the writes replace the claims of key.
+func rewrites(writes []Write, key string) bool {
+	for _, w := range writes {
+		if w.Key == key && w.Op != Check {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *Table) release(r Record) {
+	if !r.Exists() {
+		return
+	}
+	t.octets -= r.size()
+	for _, claim := range r.Claims {
+		delete(t.holders, claim)
+	}
+}
+
+func (t *Table) insert(r Record) {
+	t.records.ReplaceOrInsert(r)
+	t.octets += r.size()
+	for _, claim := range r.Claims {
+		t.holders[claim] = r.Key
+	}
+}
+
+func (t *Table) notify(old, now Record) error {
+	if !old.Exists() && !now.Exists() {
+		return nil
+	}
+	for _, w := range t.watches {
+		if !strings.HasPrefix(now.Key, w.prefix) {
+			continue
+		}
+		if err := w.notify(old, now); err != nil {
+			return unreadable(now.Key, err)
+		}
+	}
+	return nil
+}
+
+// adopt takes over the contents of another table. Watchers hear only of the
+// differences, so what did not change is not disturbed.
+func (t *Table) adopt(next *Table) (err error) {
+	t.writing.Lock()
+	defer t.writing.Unlock()
+	t.mu.Lock()
+	before := t.records
+	t.records, t.holders, t.revision, t.octets = next.records, next.holders, next.revision, next.octets
+	after := t.records.Clone()
+	t.mu.Unlock()
+
+	before.Ascend(func(old Record) bool {
+		if !after.Has(old) {
+			err = t.notify(old, Record{Key: old.Key})
+		}
+		return err == nil
+	})
+	if err != nil {
+		return err
+	}
+	after.Ascend(func(now Record) bool {
+		if old, _ := before.Get(now); old.Version != now.Version {
+			old.Key = now.Key
+			err = t.notify(old, now)
+		}
+		return err == nil
+	})
+	return err
+}

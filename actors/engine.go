@@ -1,0 +1,142 @@
+// Package actors runs the machines of package fsm on the store of package
+// cluster. Each instance is a supervised actor on the leader, and nothing
+// that a step does is seen outside before the step is committed.
+//
+// An actor keeps no state of its own: every step starts from the instance's
+// committed record. So a crashed actor, a new leader and a restarted cluster
+// all resume in the same way, and an actor that is idle can simply be stopped.
+package actors
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/roamgate/roamgate/cluster"
+)
+
+// Store is what the engine needs of a [cluster.Node]. A simulation supplies
+// its own.
+type Store interface {
+	Table() *cluster.Table
+	Leading() (cluster.Term, bool)
+	Commit(txn cluster.Txn, done func(error))
+	Handle(service string, handler cluster.Handler)
+	Ask(service string, request []byte, patience time.Duration, done func([]byte, error))
+}
+
+// Options adjust an [Engine]. The zero value suits production.
+type Options struct {
+	Log *slog.Logger
+	// Now is the clock of steps and timers.
+	Now func() time.Time
+	// Manual makes the engine deterministic: it starts no goroutine, actors
+	// run inside the call that wakes them, and timers fire in [Engine.Tick].
+	Manual bool
+}
+
+// Engine runs the machines of one node.
+type Engine struct {
+	store    Store
+	options  Options
+	complain *rate.Limiter
+
+	wake   chan struct{}
+	stop   chan struct{}
+	ticker sync.WaitGroup
+
+	mu    sync.Mutex
+	hosts []*host
+}
+
+// New starts an engine. Add machines with [Run].
+func New(store Store, options Options) *Engine {
+	if options.Log == nil {
+		options.Log = slog.Default()
+	}
+	if options.Now == nil {
+		options.Now = time.Now
+	}
+	e := &Engine{
+		store: store, options: options, complain: rate.NewLimiter(1, 10),
+		wake: make(chan struct{}, 1), stop: make(chan struct{}),
+	}
+	if !options.Manual {
+		e.ticker.Go(e.run)
+	}
+	return e
+}
+
+// Store returns the store that the engine was given.
+func (e *Engine) Store() Store { return e.store }
+
+// Now returns the time on the engine's clock.
+func (e *Engine) Now() time.Time { return e.options.Now() }
+
+// Close stops the timers and the actors.
+func (e *Engine) Close() {
+	close(e.stop)
+	e.ticker.Wait()
+	for _, h := range e.allHosts() {
+		h.close()
+	}
+}
+
+func (e *Engine) allHosts() []*host {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.hosts
+}
+
+// The ticker looks up at least this often, for a new term or a changed clock,
+// and at most this often, so that due timers are handled in groups.
+const (
+	longestTick  = 100 * time.Millisecond
+	shortestTick = 2 * time.Millisecond
+)
+
+func (e *Engine) run() {
+	for {
+		timer := time.NewTimer(e.Tick())
+		select {
+		case <-e.stop:
+			return
+		case <-timer.C:
+		case <-e.wake:
+		}
+		time.Sleep(shortestTick)
+	}
+}
+
+// Tick wakes the instances that have a timer due or a signal in the store, and
+// returns how long it is until it should be called again.
+func (e *Engine) Tick() time.Duration {
+	now, wait := e.Now(), longestTick
+	_, leading := e.store.Leading()
+	for _, h := range e.allHosts() {
+		if leading {
+			wait = min(wait, h.wakeDue(now))
+		}
+		h.retireIdle(now)
+	}
+	return wait
+}
+
+// Stats are the counts of one machine on this node, since it started.
+type Stats struct {
+	Actors      int      `json:"actors"`    // running now
+	Discarded   uint64   `json:"discarded"` // signals that their state did not expect
+	Restarts    uint64   `json:"restarts"`
+	Quarantined []string `json:"quarantined,omitempty"` // instance ids
+}
+
+// Stats returns the counts by machine.
+func (e *Engine) Stats() map[string]Stats {
+	stats := map[string]Stats{}
+	for _, h := range e.allHosts() {
+		stats[h.name] = h.stats()
+	}
+	return stats
+}

@@ -1,0 +1,180 @@
+package actors
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+	"time"
+
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/fsm"
+)
+
+// Errors of a signal, beside those of [cluster.Node.Commit]. After these,
+// nothing was changed.
+var (
+	ErrCrashed     = errors.New("the instance's actor crashed")
+	ErrQuarantined = errors.New("the instance is quarantined after repeated crashes")
+)
+
+// Host runs the instances of one machine.
+type Host[D any] struct {
+	host    *host
+	machine *fsm.Machine[D]
+}
+
+// Run adds a machine to an engine. Every node must run the same machines.
+// output, which may be nil, gets each output after its commit and must not block.
+func Run[D any](e *Engine, m *fsm.Machine[D], output func(id string, signal fsm.Signal)) (*Host[D], error) {
+	h, err := e.add(m, output)
+	if err != nil {
+		return nil, err
+	}
+	e.store.Handle(h.service(), h.serve)
+	return &Host[D]{h, m}, nil
+}
+
+// Send gives a signal to an instance, on the leader, and returns at once. done
+// may be nil. It is called once, with the step's reply if there was one, after
+// the commit, and must not block. Signals to one instance are taken in order.
+func (h *Host[D]) Send(id string, signal fsm.Signal, done func(reply fsm.Signal, err error)) {
+	h.host.post(id, envelope{signal: signal, done: done})
+}
+
+// Call is [Host.Send] for callers that wait.
+func (h *Host[D]) Call(ctx context.Context, id string, signal fsm.Signal) (fsm.Signal, error) {
+	type outcome struct {
+		reply fsm.Signal
+		err   error
+	}
+	result := make(chan outcome, 1)
+	h.Send(id, signal, func(reply fsm.Signal, err error) { result <- outcome{reply, err} })
+	select {
+	case o := <-result:
+		return o.reply, o.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// relayPatience covers an election with room to spare.
+const relayPatience = 3 * time.Second
+
+type relayed struct {
+	ID     string           `cbor:"1,keyasint"`
+	Signal fsm.StoredSignal `cbor:"2,keyasint"`
+}
+
+// Relay is [Host.Send] from any node, without a reply. Across a change of
+// leader the signal may be taken twice.
+func (h *Host[D]) Relay(id string, signal fsm.Signal, done func(error)) {
+	stored, signalErr := fsm.StoreSignal(signal)
+	request, err := fsm.Marshal(relayed{id, stored})
+	if err := errors.Join(signalErr, err); err != nil {
+		done(err)
+		return
+	}
+	h.host.engine.store.Ask(h.host.service(), request, relayPatience, func(_ []byte, err error) { done(err) })
+}
+
+func (h *host) service() string { return "actors/" + h.name }
+
+func (h *host) serve(request []byte, respond func([]byte, error)) {
+	r, err := fsm.Unmarshal[relayed](request)
+	if err != nil {
+		respond(nil, err)
+		return
+	}
+	signal, err := h.machine.DecodeSignal(r.Signal)
+	if err != nil {
+		respond(nil, err)
+		return
+	}
+	h.post(r.ID, envelope{signal: signal, done: func(_ fsm.Signal, err error) { respond(nil, err) }})
+}
+
+// Get returns an instance as this node has it. One that does not exist is in
+// the machine's start state.
+func (h *Host[D]) Get(id string) (*fsm.Instance[D], error) {
+	return h.machine.Decode(h.host.table.Get(h.host.prefix + id).Value)
+}
+
+// Holder returns the instance of this machine that holds a unique key.
+func (h *Host[D]) Holder(key string) (id string, held bool) {
+	record, _ := h.host.table.Holder(key)
+	return strings.CutPrefix(record, h.host.prefix)
+}
+
+// IDs yields, in order, the ids that begin with prefix.
+func (h *Host[D]) IDs(prefix string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for record := range h.host.table.Scan(h.host.prefix + prefix) {
+			if !yield(record.Key[len(h.host.prefix):]) {
+				return
+			}
+		}
+	}
+}
+
+// Watch reports the data of every instance and then each change, on every
+// node. old is nil for a new instance, and now for one that has ended. watch
+// holds up commits while it runs.
+func (h *Host[D]) Watch(watch func(id string, old, now *D)) error {
+	data := func(r cluster.Record) (*D, error) {
+		if !r.Exists() {
+			return nil, nil
+		}
+		instance, err := h.machine.Decode(r.Value)
+		if err != nil {
+			return nil, err
+		}
+		return &instance.Data, nil
+	}
+	return h.host.table.Watch(h.host.prefix, func(old, now cluster.Record) error {
+		before, oldErr := data(old)
+		after, err := data(now)
+		if err := errors.Join(oldErr, err); err != nil {
+			return err
+		}
+		watch(now.Key[len(h.host.prefix):], before, after)
+		return nil
+	})
+}
+
+// Crash makes the actor of an instance panic, to exercise its supervisor.
+func (h *Host[D]) Crash(id string, done func(error)) {
+	h.host.post(id, envelope{signal: crash{}, done: func(_ fsm.Signal, err error) { done(err) }})
+}
+
+type crash struct{}
+
+func (crash) SignalName() string { return "crash" }
+
+// machine is an [fsm.Machine] without its type parameter.
+type machine interface {
+	Name() string
+	Check(record []byte) error
+	Step(record []byte, signal fsm.Signal, now time.Time) (fsm.Result, error)
+	Expire(record []byte, now time.Time) (fsm.Result, error)
+	DecodeSignal(fsm.StoredSignal) (fsm.Signal, error)
+}
+
+func (e *Engine) add(m machine, output func(string, fsm.Signal)) (*host, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	taken := m.Name() == "cluster" || m.Name()+"/" == mailPrefix
+	for _, other := range e.hosts {
+		taken = taken || other.name == m.Name()
+	}
+	if taken {
+		return nil, fmt.Errorf("the machine name %q is taken", m.Name())
+	}
+	h := newHost(e, m, output)
+	if err := errors.Join(h.table.Watch(h.prefix, h.watchTimers), h.table.Watch(mailbox(h.name), h.watchMail)); err != nil {
+		return nil, err
+	}
+	e.hosts = append(e.hosts, h)
+	return h, nil
+}

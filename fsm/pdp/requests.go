@@ -1,0 +1,162 @@
+package pdp
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/fsm/charging"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// What the SGSN asks for.
+
+func (p Policy) create(s *step, r Create) fsm.State {
+	c, address := s.Data, r.Offer.Address
+	// With the pool empty, the context that is replaced gives up its address.
+	if c.APN == r.APN && address.Type.HasIPv4() {
+		address.IPv4 = cmp.Or(address.IPv4, c.Address.IPv4)
+	}
+	if c.APN == r.APN && address.Type.HasIPv6() {
+		address.IPv6 = cmp.Or(address.IPv6, c.Address.IPv6)
+	}
+	release(s, Replaced)
+	if address.Type.HasIPv4() != address.IPv4.IsValid() || address.Type.HasIPv6() != address.IPv6.IsValid() {
+		answer(s, r.Request, Answer{Cause: gprs.AddressesOccupied, PeerTEID: r.Control.TEID})
+		return Released
+	}
+
+	profile := p.Profile(r.APN)
+	*c = Connection{
+		IMSI: r.IMSI, MSISDN: r.MSISDN, IMEI: r.IMEI, APN: r.APN, Address: address,
+		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Answers: c.Answers,
+	}
+	a := accept(c, p.addContext(s, r.Tunnel, r.Offer, nil), r.Gateway)
+	a.Cause, a.Address = r.Offer.Cause, address
+	a.PCO = r.PCO.Answer(gprs.HostConfig{IPv4: address.IPv4, DNS: profile.DNS, MTU: profile.MTU})
+	answer(s, r.Request, a)
+	s.Reset(forget)
+	p.startTimers(s, profile)
+	return Active
+}
+
+func (p Policy) createSecondary(s *step, r CreateSecondary) fsm.State {
+	c := s.Data
+	if r.Request.TEID != c.TEID {
+		return unknown(s, r)
+	}
+	tft, err := c.changedTFT(r.NSAPI, r.TFT)
+	switch {
+	case c.Context(r.Linked) == nil:
+		answer(s, r.Request, Answer{Cause: gprs.ContextNotFound})
+	case c.Context(r.NSAPI) != nil:
+		refuse(s, r.Request, r.Tunnel, gprs.MandatoryIncorrect)
+	case err != nil:
+		refuse(s, r.Request, r.Tunnel, err)
+	default:
+		c.SGSN.TEID = cmp.Or(r.Control.TEID, c.SGSN.TEID)
+		answer(s, r.Request, accept(c, p.addContext(s, r.Tunnel, r.Offer, tft), r.Gateway))
+	}
+	return fsm.Same
+}
+
+func (p Policy) addContext(s *step, t Tunnel, offer Offer, tft gprs.TFT) *Context {
+	c := s.Data
+	c.Contexts = append(c.Contexts, Context{
+		NSAPI: t.NSAPI, TEID: offer.TEID, Peer: t.User, ChargingID: offer.ChargingID,
+		QoS: t.QoS.Within(p.Profile(c.APN).Ceiling), TFT: tft,
+	})
+	context := &c.Contexts[len(c.Contexts)-1]
+	account(s, context, charging.Open{Context: c.describe(context), At: s.Now})
+	return context
+}
+
+func (p Policy) update(s *step, r Update) fsm.State {
+	c := s.Data
+	context := c.Context(r.NSAPI)
+	if r.Request.TEID != c.TEID || context == nil || r.IMSI != "" && r.IMSI != c.IMSI {
+		return unknown(s, r)
+	}
+	if r.TFT != nil {
+		tft, err := c.changedTFT(r.NSAPI, r.TFT)
+		if errors.Is(err, gprs.AlreadyActiveWithoutTFT) {
+			err = gprs.TFTSemantics // an Update has no such cause
+		}
+		if err != nil {
+			refuse(s, r.Request, r.Tunnel, err)
+			return fsm.Same
+		}
+		context.TFT = tft
+	}
+	qos := r.QoS
+	if !r.FixedQoS {
+		qos = qos.Within(p.Profile(c.APN).Ceiling)
+	}
+	changed := c.SGSN.Addr != r.Control.Addr || !slices.Equal(qos, context.QoS)
+	c.SGSN, c.Epoch = gprs.Endpoint{Addr: r.Control.Addr, TEID: cmp.Or(r.Control.TEID, c.SGSN.TEID)}, r.Epoch
+	context.Peer, context.Direct, context.PeerLost, context.QoS = r.User, r.Direct, false, qos
+	if changed {
+		accountChange(s, context)
+	}
+	answer(s, r.Request, accept(c, context, r.Gateway))
+	return fsm.Same
+}
+
+// changedTFT returns a context's template after an operation, if that leaves
+// the connection's templates unambiguous.
+func (c *Connection) changedTFT(nsapi gprs.NSAPI, op gprs.TFTOperation) (tft gprs.TFT, err error) {
+	if own := c.Context(nsapi); own != nil {
+		tft = own.TFT
+	}
+	if op != nil {
+		if tft, err = tft.Apply(op); err != nil {
+			return nil, err
+		}
+	}
+	all := slices.Clone(tft)
+	for _, other := range c.Contexts {
+		if other.NSAPI == nsapi {
+			continue
+		}
+		if len(other.TFT) == 0 && len(tft) == 0 {
+			return nil, gprs.AlreadyActiveWithoutTFT
+		}
+		all = append(all, other.TFT...)
+	}
+	var taken [256]bool
+	for _, filter := range all {
+		if taken[filter.Precedence] {
+			return nil, gprs.FilterSyntax
+		}
+		taken[filter.Precedence] = true
+	}
+	return tft, nil
+}
+
+func remove(s *step, r Delete) fsm.State {
+	c := s.Data
+	switch {
+	case r.TEID != c.TEID || c.Context(r.NSAPI) == nil:
+		return unknown(s, r)
+	case !r.Teardown && len(c.Contexts) == 1:
+		return fsm.Same // the standard calls this a race, to be ignored
+	}
+	answer(s, r.Request, Answer{Cause: gprs.Accepted, PeerTEID: c.SGSN.TEID})
+	if r.Teardown {
+		return release(s, NormalRelease)
+	}
+	return dropContext(s, r.NSAPI, NormalRelease)
+}
+
+func accept(c *Connection, context *Context, gateway Gateway) Answer {
+	return Answer{
+		Cause: gprs.Accepted, PeerTEID: c.SGSN.TEID, Control: c.TEID, Data: context.TEID,
+		ChargingID: context.ChargingID, QoS: context.QoS, Gateway: gateway,
+	}
+}
+
+func refuse(s *step, r Request, t Tunnel, why error) {
+	cause, _ := errors.AsType[gprs.Cause](why)
+	answer(s, r, Answer{Cause: cause, PeerTEID: cmp.Or(t.Control.TEID, s.Data.SGSN.TEID)})
+}

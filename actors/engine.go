@@ -8,7 +8,9 @@
 package actors
 
 import (
+	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -139,4 +141,12 @@ func (e *Engine) Stats() map[string]Stats {
 		stats[h.name] = h.stats()
 	}
 	return stats
+}
+
+// Survive, deferred, reports a panic and lets the goroutine go on. It is for
+// the code around the actors that handles one input at a time.
+func (e *Engine) Survive(input string) {
+	if reason := recover(); reason != nil && e.complain.Allow() {
+		e.options.Log.Error("dropped an input that caused a crash", "input", input, "panic", fmt.Sprint(reason), "stack", string(debug.Stack()))
+	}
 }

@@ -1,0 +1,140 @@
+package forwarder
+
+import (
+	"bytes"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/roamgate/roamgate/internal/value/ip"
+)
+
+type exceptionKind uint8
+
+// Each kind has a rate of its own, so that a flood of one starves no other.
+const (
+	signalling    exceptionKind = iota // in the tunnel protocol, such as Echo
+	strangeTunnel                      // a tunnel that the table lacks
+	local                              // for the gateway itself, such as a Router Solicitation
+	complaint                          // to be answered with an ICMP error
+	exceptionKinds
+)
+
+// Exceptions a second: of each kind on one node, and of one bearer.
+const (
+	bearerRate    = 20
+	maxExceptions = 4096
+	maxKept       = 2048 // octets of one
+)
+
+var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000}
+
+type exception struct {
+	kind    exceptionKind
+	side    *Side
+	from    netip.AddrPort
+	id      TunnelID
+	network *Network
+	bearer  *Bearer // that it came from, if any
+	problem ip.Problem
+	header  ip.Header
+	data    []byte
+}
+
+func (w *worker) refuse(why outcome, problem ip.Problem, n *Network, origin *Bearer, packet []byte) outcome {
+	w.except(exception{kind: complaint, problem: problem, network: n, bearer: origin, data: packet})
+	return why
+}
+
+func (w *worker) except(e exception) {
+	now := w.clock()
+	if e.bearer != nil && !e.bearer.Meter.exceptions.take(now, time.Second/bearerRate, time.Second) ||
+		!w.pool.rates[e.kind].take(now, time.Second/exceptionRates[e.kind], time.Second/2) {
+		w.counts[exceptionShed]++
+		return
+	}
+	e.header, e.data = w.header, bytes.Clone(e.data[:min(len(e.data), maxKept)])
+	select {
+	case w.pool.exceptions <- e:
+	default:
+		w.counts[exceptionShed]++
+	}
+}
+
+func (p *Pool) serveExceptions() error {
+	for {
+		select {
+		case <-p.stop:
+			return net.ErrClosed
+		case e := <-p.exceptions:
+			switch e.kind {
+			case signalling:
+				e.side.access.Signal(e.from, e.data)
+			case strangeTunnel:
+				e.side.access.Unknown(e.from, e.id)
+			case local:
+				p.serveLocal(&e)
+			default:
+				p.complainOf(&e)
+			}
+		}
+	}
+}
+
+// serveLocal is the router's end of a mobile's link.
+func (p *Pool) serveLocal(e *exception) {
+	h, s := &e.header, e.bearer.session
+	if h.Len > len(e.data) {
+		return
+	}
+	var reply []byte
+	switch kind := h.Discovery(e.data); {
+	case h.Src.Is6() && !s.IPv6.IsValid():
+	case kind == ip.RouterSolicitation:
+		reply = s.Network.Advertise(s.IPv6)
+	case kind == ip.NeighbourSolicitation:
+		reply = h.NeighbourReply(e.data)
+	case h.Dst == s.Network.Router[family(h.Dst)] || h.Dst == ip.RouterLinkLocal:
+		reply = h.EchoReply(e.data)
+	}
+	p.Send(e.bearer, reply)
+}
+
+// Advertise returns the Router Advertisement for a mobile's /64.
+func (n *Network) Advertise(prefix netip.Addr) []byte {
+	a := n.Advertisement
+	a.Prefix = prefix
+	return a.Packet()
+}
+
+func (p *Pool) complainOf(e *exception) {
+	h, n := &e.header, e.network
+	if e.problem == ip.Unreachable && n.Absent != nil && h.Len == len(e.data) && n.Absent(h.Dst, e.data) {
+		return
+	}
+	reply := h.Complaint(e.data, n.Router[family(h.Src)], e.problem, n.Advertisement.MTU)
+	if e.bearer != nil {
+		p.Send(e.bearer, reply)
+	} else if reply != nil {
+		p.slowly(func(w *worker) { w.sink(n).Add(reply) })
+	}
+}
+
+// Send gives a mobile a packet of the gateway's own, which is not charged.
+func (p *Pool) Send(b *Bearer, packet []byte) {
+	if packet != nil && b.Peer.IsValid() {
+		p.slowly(func(w *worker) { w.tunnel(b, packet) })
+	}
+}
+
+// Deliver forwards a packet as if it had just come from a network.
+func (p *Pool) Deliver(from *Network, packet []byte) {
+	p.slowly(func(w *worker) { w.fromNetwork(from, packet) })
+}
+
+func (p *Pool) slowly(send func(*worker)) {
+	p.slowMu.Lock()
+	defer p.slowMu.Unlock()
+	send(p.slow)
+	p.slow.flush()
+}

@@ -1,0 +1,176 @@
+// Package forwarder is the data path: a pool of supervised actors that each own
+// a socket or a device queue and run a batch loop.
+//
+// A packet takes no lock, allocates nothing and crosses no mailbox. It needs no
+// leader either, for every node has the whole table. Only exceptions leave the
+// path, through one bounded queue.
+package forwarder
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/puzpuzpuz/xsync/v4"
+	"golang.org/x/time/rate"
+
+	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/transport/datagram"
+)
+
+// Pool is the forwarders of one node.
+type Pool struct {
+	log      *slog.Logger
+	complain rate.Sometimes
+	started  time.Time
+	guard    atomic.Pointer[Guard]
+	counts   [outcomes]atomic.Uint64
+	restarts atomic.Uint64
+
+	sides, networks, workers atomic.Int32
+
+	exceptions chan exception
+	rates      [exceptionKinds]bucket
+	slowMu     sync.Mutex
+	slow       *worker // sends what does not come from a batch
+	stop       chan struct{}
+	running    sync.WaitGroup
+	failed     func(error)
+}
+
+// New returns a pool without workers. failed is called if a link breaks for good.
+func New(log *slog.Logger, failed func(error)) *Pool {
+	p := &Pool{
+		log: log, failed: failed, started: time.Now(), complain: rate.Sometimes{Interval: 10 * time.Second},
+		exceptions: make(chan exception, maxExceptions), stop: make(chan struct{}),
+	}
+	p.guard.Store(&Guard{})
+	p.slow = p.newWorker(0)
+	return p
+}
+
+// AddNetwork makes a network ready for sessions.
+func (p *Pool) AddNetwork(n *Network) {
+	n.index = int(p.networks.Add(1)) - 1
+	n.sessions = [2]*xsync.Map[uint64, *Session]{xsync.NewMap[uint64, *Session](), xsync.NewMap[uint64, *Session]()}
+}
+
+// AddSide makes an access protocol ready for sessions.
+func (p *Pool) AddSide(access Access, sockets []*datagram.Socket) *Side {
+	s := &Side{access: access, index: int(p.sides.Add(1)) - 1, tunnels: xsync.NewMap[TunnelID, *Bearer]()}
+	for _, socket := range sockets {
+		f := family(socket.Local().Addr())
+		s.sockets[f] = append(s.sockets[f], socket)
+	}
+	return s
+}
+
+// Source is one queue of a link from external networks. Its Read waits for a
+// batch and passes on each packet with its network, which is nil for a stray.
+type Source func(deliver func(from *Network, packet []byte)) (read func() error)
+
+// Start runs a worker for each socket of the sides and for each source.
+func (p *Pool) Start(sides []*Side, sources []Source) {
+	for _, side := range sides {
+		for _, sockets := range side.sockets {
+			for _, socket := range sockets {
+				reader := socket.NewReader()
+				p.spawn(func(w *worker) error {
+					deliver := func(from netip.AddrPort, datagram []byte) { w.uplink(side, from, datagram) }
+					return w.loop(func() error { return reader.Read(deliver) })
+				})
+			}
+		}
+	}
+	for _, source := range sources {
+		p.spawn(func(w *worker) error { return w.loop(source(w.fromNetwork)) })
+	}
+	p.spawn(func(*worker) error { return p.serveExceptions() })
+}
+
+// Wait returns when the sockets and links have been closed and the workers have ended.
+func (p *Pool) Wait() {
+	close(p.stop)
+	p.running.Wait()
+}
+
+// spawn runs a loop as an actor. After a panic it starts afresh, and only the
+// batch in hand is lost.
+func (p *Pool) spawn(loop func(*worker) error) {
+	number := int(p.workers.Add(1)) - 1
+	p.running.Add(1)
+	actors.System().Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
+		if _, started := ctx.Message().(*actor.Started); !started {
+			return
+		}
+		defer p.reportPanic()
+		if err := loop(p.newWorker(number)); !errors.Is(err, net.ErrClosed) {
+			p.failed(fmt.Errorf("a forwarder lost its link: %w", err))
+		}
+		ctx.Stop(ctx.Self())
+		p.running.Done()
+	}, actor.WithGuardian(actor.RestartingSupervisorStrategy())))
+}
+
+func (p *Pool) reportPanic() {
+	if reason := recover(); reason != nil {
+		p.restarts.Add(1)
+		p.complain.Do(func() {
+			p.log.Error("a forwarder crashed and restarts", "panic", fmt.Sprint(reason), "stack", string(debug.Stack()))
+		})
+		panic(reason)
+	}
+}
+
+// Guard lists the gateway's own services, which mobiles must not reach.
+type Guard struct {
+	Addrs []netip.Addr
+	Ports []uint16
+}
+
+// Protect replaces the guard.
+func (p *Pool) Protect(g Guard) { p.guard.Store(&g) }
+
+// outcome is what became of a packet.
+type outcome uint8
+
+const (
+	sentUp outcome = iota
+	sentDown
+	malformed
+	unknownTunnel
+	wrongSource
+	notRoutable
+	guarded
+	screened
+	overRate
+	noSession
+	noBearer
+	tooBig
+	expired
+	sendFailed
+	exceptionShed
+	outcomes
+)
+
+var outcomeNames = [outcomes]string{
+	"forwarded_uplink", "forwarded_downlink", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
+	"dropped_not_routable", "dropped_own_service", "dropped_screened", "dropped_over_rate", "dropped_no_context",
+	"dropped_no_bearer", "dropped_too_big", "dropped_ttl_expired", "dropped_send_failed", "exceptions_shed",
+}
+
+// Counts returns how many packets were forwarded, and dropped for each reason.
+func (p *Pool) Counts() map[string]uint64 {
+	counts := map[string]uint64{"restarts": p.restarts.Load()}
+	for i, name := range outcomeNames {
+		counts[name] = p.counts[i].Load()
+	}
+	return counts
+}

@@ -1,0 +1,179 @@
+package forwarder
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/puzpuzpuz/xsync/v4"
+
+	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/transport/datagram"
+)
+
+// TunnelID is a number in a tunnel's header, such as a TEID.
+type TunnelID uint32
+
+// Session is one mobile's attachment to a network. It never changes once
+// installed: a new one replaces it.
+type Session struct {
+	Owner      string // the instance that it stands for
+	Network    *Network
+	IPv4, IPv6 netip.Addr // any address of the IPv6 /64 is the mobile's
+	Bearers    []Bearer
+	// Steering picks a bearer for each downlink packet. The first match
+	// counts, and a packet without one is dropped. If nil, Bearers[0] takes all.
+	Steering []Steer
+}
+
+// Steer sends what a filter matches to a bearer.
+type Steer struct {
+	Filter ip.Filter
+	Bearer int
+}
+
+// Bearer is one tunnel of a session.
+type Bearer struct {
+	Side       *Side
+	ID, PeerID TunnelID
+	Peer       netip.AddrPort // not valid while the downlink is suspended
+	DSCP       uint8
+	Up, Down   Limit
+	Account    string // where its usage is reported, if anywhere
+	Meter      *Meter // handed on when the session is replaced
+
+	session *Session
+}
+
+// Session returns the session that the bearer was installed with.
+func (b *Bearer) Session() *Session { return b.session }
+
+// Access is a tunnel protocol toward the mobiles.
+type Access interface {
+	// Open returns the user's packet in a datagram; nil if it holds none.
+	// It runs on the packet path, like Header.
+	Open(datagram []byte) (TunnelID, []byte)
+	// Header appends what goes before a user's packet.
+	Header(b []byte, peer TunnelID, length int, seq uint16, sequenced bool) []byte
+
+	// The exceptions come one at a time, off the packet path, at a limited rate.
+
+	// Signal takes a datagram that holds no user's packet.
+	Signal(from netip.AddrPort, datagram []byte)
+	// Unknown takes the id of a tunnel that this node's table lacks.
+	Unknown(from netip.AddrPort, id TunnelID)
+}
+
+// Side is one access protocol with its sockets and its tunnels.
+type Side struct {
+	access  Access
+	index   int
+	sockets [2][]*datagram.Socket // IPv4, IPv6
+	tunnels *xsync.Map[TunnelID, *Bearer]
+}
+
+func family(addr netip.Addr) int {
+	if addr.Is4() {
+		return 0
+	}
+	return 1
+}
+
+// Bearer returns the bearer of a tunnel, or nil.
+func (s *Side) Bearer(id TunnelID) *Bearer {
+	b, _ := s.tunnels.Load(id)
+	return b
+}
+
+// Sink takes packets toward an external network, for one worker.
+type Sink interface {
+	Add(packet []byte)
+	// Flush returns how many packets could not be sent.
+	Flush() (dropped int)
+}
+
+// Network is an external network, such as an APN's.
+type Network struct {
+	Name string
+	// Ranges are the mobiles' addresses. Router is the gateway's own in them,
+	// for IPv4 and IPv6.
+	Ranges []netip.Prefix
+	Router [2]netip.Addr
+	// Advertisement has all but the prefix. Its MTU holds for IPv4 too.
+	Advertisement  ip.Advertisement
+	Screen         ip.Screen
+	MobileToMobile bool
+	Sequenced      bool
+	Accuracy       Accuracy
+	// Routed says that the link passes the kernel, which then counts the hop.
+	Routed  bool
+	NewSink func(worker int) Sink
+	// Absent may take a packet for an address without a session, which would
+	// otherwise be reported unreachable. It may be nil.
+	Absent func(to netip.Addr, packet []byte) (taken bool)
+
+	index    int
+	sessions [2]*xsync.Map[uint64, *Session]
+}
+
+// Session returns the session of an address, or nil.
+func (n *Network) Session(addr netip.Addr) *Session {
+	s, _ := n.sessions[family(addr)].Load(ip.Number(addr))
+	return s
+}
+
+func (n *Network) contains(addr netip.Addr) bool {
+	for _, prefix := range n.Ranges {
+		if prefix.Contains(addr) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *Session) owns(addr netip.Addr) bool {
+	if addr.Is4() {
+		return addr == s.IPv4
+	}
+	return s.IPv6.IsValid() && ip.Subnet(addr) == ip.Subnet(s.IPv6)
+}
+
+// Replace installs now in place of old, either of which may be nil. A packet
+// that both would carry is never dropped in between. One goroutine at a time
+// may call it.
+func Replace(old, now *Session) {
+	if now != nil {
+		for i := range now.Bearers {
+			now.Bearers[i].session = now
+		}
+		for i := range now.Bearers {
+			b := &now.Bearers[i]
+			b.Side.tunnels.Store(b.ID, b)
+		}
+		for _, addr := range now.addresses() {
+			now.Network.sessions[family(addr)].Store(ip.Number(addr), now)
+		}
+	}
+	if old == nil {
+		return
+	}
+	// What now or a third session has taken over meanwhile stays.
+	for i := range old.Bearers {
+		if b := &old.Bearers[i]; b.Side.Bearer(b.ID) == b {
+			b.Side.tunnels.Delete(b.ID)
+		}
+	}
+	for _, addr := range old.addresses() {
+		if old.Network.Session(addr) == old {
+			old.Network.sessions[family(addr)].Delete(ip.Number(addr))
+		}
+	}
+}
+
+func (s *Session) addresses() []netip.Addr {
+	return slices.DeleteFunc([]netip.Addr{s.IPv4, s.IPv6}, func(a netip.Addr) bool { return !a.IsValid() })
+}
+
+// Bearers visits every bearer of the side, beside changes.
+func (s *Side) Bearers(yield func(*Bearer) bool) {
+	s.tunnels.Range(func(_ TunnelID, b *Bearer) bool { return yield(b) })
+}

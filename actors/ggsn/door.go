@@ -1,0 +1,204 @@
+package ggsn
+
+import (
+	"errors"
+	"net/netip"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+const (
+	signalService = "ggsn/signal"
+	// patience is shorter than an SGSN's T3, so that it hears a refusal
+	// before it tries again.
+	patience = 2 * time.Second
+	// MaxActivations is the most requests that may wait at one node before it
+	// refuses activations. Other requests may fill the relay's larger queue.
+	MaxActivations = 4096
+	// MaxSignal is the longest signalling message.
+	MaxSignal = 4096
+)
+
+// Receive takes a datagram from the control plane's socket. Whatever needs no
+// state is answered here, with or without a leader.
+func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
+	if !g.maySignal(from.Addr()) {
+		g.count("dropped_not_an_sgsn")
+		return
+	}
+	if len(datagram) > MaxSignal {
+		g.count("dropped_malformed")
+		return
+	}
+	encoded := g.arrive(from, datagram)
+	r, err := g.read(encoded)
+	reply := func(payload []byte) { g.answer(from, payload) }
+	m := &r.message
+	switch {
+	case errors.Is(err, gtp.ErrVersion) && m.Type != gtp.VersionNotSupported:
+		g.count("version_not_supported")
+		reply(gtp.New(gtp.VersionNotSupported, 0, 0).Encode())
+		return
+	case err != nil, !m.HasSeq, r.refusal != 0 && (m.Type.Response() == 0 || m.Type == gtp.EchoRequest):
+		g.count("dropped_malformed")
+		return
+	case r.refusal == gprs.UnknownExtension:
+		reply(supportedExtensions())
+	}
+
+	switch m.Type {
+	case gtp.EchoRequest:
+		if counter, known := g.restartCounter(); known {
+			g.count("echo")
+			reply(gtp.New(gtp.EchoResponse, 0, m.Seq, gtp.Recovery.With(counter)).Encode())
+		}
+		if g.restarted(r) {
+			g.relay(r, encoded)
+		}
+	case gtp.CreateRequest, gtp.UpdateRequest, gtp.DeleteRequest, gtp.NotificationRejectRequest:
+		g.admit(r, encoded)
+	case gtp.EchoResponse, gtp.UpdateResponse, gtp.DeleteResponse, gtp.NotificationResponse:
+		g.relay(r, encoded)
+	default:
+		g.count("dropped_unexpected")
+	}
+}
+
+func (g *Gateway) arrive(from netip.AddrPort, datagram []byte) []byte {
+	a := arrival{from: from, datagram: datagram}
+	for _, addr := range g.settings.Addresses {
+		if addr.Is4() {
+			a.gateway[0] = addr
+		} else {
+			a.gateway[1] = addr
+		}
+	}
+	return a.encode()
+}
+
+func supportedExtensions() []byte {
+	return gtp.New(gtp.SupportedExtensionHeaders, 0, 0, gtp.ExtensionHeaderTypes.With(gtp.SupportedExtensions[:])).Encode()
+}
+
+// restarted tells whether a sound message shows that a known SGSN has restarted.
+func (g *Gateway) restarted(r *request) bool {
+	sgsn, recovery := r.sgsn()
+	known := g.index.path(sgsn)
+	sound := r.refusal == 0 || r.refusal == gprs.UnknownAPN || r.refusal == gprs.UnknownAddressOrType
+	return sound && known != nil && known.Restarted(recovery, g.engine.Now())
+}
+
+func (g *Gateway) admit(r *request, encoded []byte) {
+	creates := r.message.Type == gtp.CreateRequest
+	switch {
+	case r.refusal != 0 && !g.restarted(r):
+		g.answer(r.from, g.refuse(r, r.refusal))
+	case creates && (g.waiting.Load() >= MaxActivations || g.refusals.has(r.id.Digest, g.engine.Now())):
+		g.unserved(r)
+	default:
+		g.relay(r, encoded)
+	}
+}
+
+func (g *Gateway) relay(r *request, encoded []byte) {
+	g.waiting.Add(1)
+	g.store.Ask(signalService, encoded, patience, func(response []byte, err error) {
+		g.waiting.Add(-1)
+		if err != nil {
+			g.unserved(r)
+		} else if len(response) > 0 {
+			g.answer(r.from, response)
+		}
+	})
+}
+
+// unserved ends a request that the leader cannot take. An activation is
+// refused, so that the SGSN can try another GGSN. An Update or Delete gets no
+// answer: a refusal would cost the context, and the SGSN will ask again.
+func (g *Gateway) unserved(r *request) {
+	now := g.engine.Now()
+	if r.signal != nil {
+		if _, c := g.route(r); c != nil {
+			if answer, repeated := c.Repeat(r.id, now); repeated {
+				g.answer(r.from, g.respond(r, answer))
+				return
+			}
+		}
+	}
+	if r.message.Type != gtp.CreateRequest {
+		g.count("dropped_unserved")
+		return
+	}
+	g.refusals.add(r.id.Digest, now)
+	g.answer(r.from, g.refuse(r, gprs.NoResources))
+}
+
+var answerCounts = func() (names [256]string) {
+	for cause := range names {
+		names[cause] = "answered_cause_" + strconv.Itoa(cause)
+	}
+	return names
+}()
+
+func (g *Gateway) answer(to netip.AddrPort, response []byte) {
+	// A Cause has the lowest type there is, so it comes first.
+	if len(response) > gtp.MaxHeaderLen+1 && response[gtp.MaxHeaderLen] == gtp.Cause.Type {
+		g.count(answerCounts[response[gtp.MaxHeaderLen+1]])
+	}
+	g.options.Wire.Reply(Datagram{To: to, Payload: response})
+}
+
+// failure turns the error of a step into the leader's answer.
+func (g *Gateway) failure(r *request, err error) ([]byte, error) {
+	// After a single crash, the SGSN's retransmission finds the actor restarted.
+	switch {
+	case errors.Is(err, actors.ErrQuarantined):
+		return g.refuse(r, gprs.SystemFailure), nil
+	case errors.Is(err, actors.ErrCrashed):
+		return nil, nil
+	}
+	return nil, err
+}
+
+// refusals remembers the activations that this node has refused by itself,
+// which the store cannot. A copy that came late would otherwise make a context
+// that the SGSN has given up.
+type refusals struct {
+	mu             sync.Mutex
+	recent, former map[uint64]struct{}
+	turned         time.Time
+}
+
+const maxRefusals = 1 << 16
+
+func (r *refusals) turn(now time.Time) {
+	if age := now.Sub(r.turned).Abs(); age > pdp.AnswerHold {
+		r.recent, r.former, r.turned = nil, nil, now
+	} else if age > pdp.AnswerHold/2 || len(r.recent) >= maxRefusals {
+		r.recent, r.former, r.turned = nil, r.recent, now
+	}
+}
+
+func (r *refusals) add(digest uint64, now time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.turn(now); r.recent == nil {
+		r.recent = map[uint64]struct{}{}
+	}
+	r.recent[digest] = struct{}{}
+}
+
+func (r *refusals) has(digest uint64, now time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.turn(now)
+	_, recent := r.recent[digest]
+	_, former := r.former[digest]
+	return recent || former
+}

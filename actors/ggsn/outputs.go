@@ -1,0 +1,75 @@
+package ggsn
+
+import (
+	"net/netip"
+
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/fsm/path"
+	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+// The gateway's own requests, and their responses.
+
+// asked is a request in flight. A response that says "Non-existent" has TEID 0,
+// so responses find their way by sequence number. A new leader learns of a
+// request when it sends it again.
+type asked struct {
+	sgsn     netip.Addr
+	response gtp.Type
+	id       string
+}
+
+func (g *Gateway) ask(id string, sgsn netip.Addr, m gtp.Message) {
+	g.mu.Lock()
+	g.asked[m.Seq] = asked{sgsn, m.Type.Response(), id}
+	g.mu.Unlock()
+	g.options.Wire.Originate(Datagram{To: netip.AddrPortFrom(sgsn, gtp.ControlPort), Payload: m.Encode()})
+}
+
+func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
+	switch o := output.(type) {
+	case pdp.Ask:
+		if o.Reason != "" {
+			g.ask(id, o.SGSN.Addr, gtp.New(gtp.DeleteRequest, o.SGSN.TEID, o.Seq, gtp.Teardown.With(1), gtp.NSAPI.With(o.NSAPI)))
+			return
+		}
+		g.ask(id, o.SGSN.Addr, gtp.New(gtp.UpdateRequest, o.SGSN.TEID, o.Seq,
+			gtp.IMSI.With(o.IMSI), gtp.NSAPI.With(o.NSAPI), gtp.QoS.If(o.QoS != nil, o.QoS),
+			gtp.DirectTunnelFlags.If(o.PeerLost, gtp.ErrorIndicationSeen)))
+	case pdp.Expired:
+		g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: o.Reason}, nil)
+	case pdp.Advertise:
+		if apn := g.apns[o.APN]; apn != nil && apn.Network != nil {
+			g.options.Wire.Originate(Datagram{
+				To: netip.AddrPortFrom(o.Peer.Addr, gtp.UserPort), User: true,
+				Payload: gtp.Encapsulate(o.Peer.TEID, apn.Network.Advertise(o.Prefix)),
+			})
+		}
+	}
+}
+
+func (g *Gateway) responded(r *request, done func(fsm.Signal, error)) {
+	m := &r.message
+	g.mu.Lock()
+	a := g.asked[m.Seq]
+	g.mu.Unlock()
+	cause, hasCause := gtp.Cause.Get(m)
+	response := pdp.Response{Seq: m.Seq, Cause: cause, QoS: gtp.QoS.Or(m), Direct: gtp.DirectTunnelFlags.Or(m)&gtp.DirectTunnel != 0}
+	if teid, moved := gtp.TEIDData.Get(m); moved {
+		response.User.Addr, response.User.TEID = gtp.GSNAddress.Or(m), teid
+	}
+	switch {
+	case a.sgsn != r.from.Addr() || a.response != m.Type:
+		done(nil, nil)
+	case m.Type == gtp.EchoResponse:
+		_, recovery := r.sgsn()
+		g.paths.Send(a.id, path.EchoResponse{Seq: m.Seq, Recovery: recovery}, done)
+	case !hasCause:
+		done(nil, nil)
+	case m.Type == gtp.NotificationResponse:
+		g.notifications.Send(a.id, response, done)
+	default:
+		g.connections.Send(a.id, response, done)
+	}
+}

@@ -1,0 +1,130 @@
+package ggsn
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/transport/datagram"
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+const (
+	originateService = "ggsn/originate"
+	// A request that has waited this long in the socket, as after a freeze, has
+	// been given up or served elsewhere.
+	staleRequest = time.Second
+	teidOffset   = 4
+)
+
+// Sockets are a node's GTP sockets.
+type Sockets struct{ Control, User []*datagram.Socket }
+
+// Listen opens the GTP ports on each address, the user plane's once for each worker.
+func Listen(addrs []netip.Addr, workers int, base datagram.Options) (s Sockets, err error) {
+	for _, addr := range addrs {
+		control := datagram.Options{Local: netip.AddrPortFrom(addr, gtp.ControlPort), Shared: base.Shared, MaxAge: staleRequest}
+		socket, err := datagram.Listen(control)
+		if err != nil {
+			return s, errors.Join(err, s.Close())
+		}
+		s.Control = append(s.Control, socket)
+		base.Local = netip.AddrPortFrom(addr, gtp.UserPort)
+		group, err := datagram.ListenGroup(base, workers, teidOffset)
+		if err != nil {
+			return s, errors.Join(err, s.Close())
+		}
+		s.User = append(s.User, group...)
+	}
+	return s, nil
+}
+
+// All returns every socket.
+func (s Sockets) All() []*datagram.Socket {
+	return append(s.Control[:len(s.Control):len(s.Control)], s.User...)
+}
+
+// Close closes every socket.
+func (s Sockets) Close() (err error) {
+	for _, socket := range s.All() {
+		err = errors.Join(err, socket.Close())
+	}
+	return err
+}
+
+// Service is a [Gateway] on real sockets, with its user plane.
+type Service struct {
+	*Gateway
+	node    *cluster.Node
+	sockets Sockets
+	plane   *userPlane
+	readers sync.WaitGroup
+}
+
+// Serve starts the GGSN on a node. The caller starts the forwarder for [Service.Side].
+func Serve(node *cluster.Node, engine *actors.Engine, pool *forwarder.Pool, sockets Sockets, settings Settings, log *slog.Logger) (_ *Service, err error) {
+	s := &Service{node: node, sockets: sockets}
+	s.plane = newUserPlane(s, pool, settings.APNs)
+	if s.Gateway, err = New(engine, settings, Options{Wire: s, Log: log, Watch: s.plane.update}); err != nil {
+		return nil, err
+	}
+	node.Handle(originateService, func(message []byte, _ func([]byte, error)) {
+		if d, err := fsm.Unmarshal[Datagram](message); err == nil {
+			s.Reply(d)
+		}
+	})
+	for _, socket := range sockets.Control {
+		s.readers.Go(func() {
+			for reader := socket.NewReader(); reader.Read(s.receive) == nil; {
+				continue
+			}
+		})
+	}
+	return s, nil
+}
+
+// receive keeps a fault in the handling of one datagram from ending the node.
+func (s *Service) receive(from netip.AddrPort, datagram []byte) {
+	defer s.engine.Survive("a GTP-C datagram")
+	s.Receive(from, datagram)
+}
+
+// Side returns the GTP-U side of the forwarder.
+func (s *Service) Side() *forwarder.Side { return s.plane.side }
+
+// Reply implements [Wire].
+func (s *Service) Reply(d Datagram) {
+	sockets := s.sockets.Control
+	if d.User {
+		sockets = s.sockets.User
+	}
+	for _, socket := range sockets {
+		if socket.Local().Addr().Is4() == d.To.Addr().Is4() {
+			if socket.Send(d.To, d.Payload) != nil {
+				s.count("send_failed")
+			}
+			return
+		}
+	}
+}
+
+// Originate implements [Wire]. The leader may be cut off from Gn; the holder of
+// the addresses is not.
+func (s *Service) Originate(d Datagram) {
+	if message, err := fsm.Marshal(d); err == nil {
+		s.node.Tell(cmp.Or(s.node.Holder(), s.node.ID()), originateService, message)
+	}
+}
+
+// Close closes the sockets.
+func (s *Service) Close() error {
+	defer s.readers.Wait()
+	return s.sockets.Close()
+}

@@ -1,0 +1,184 @@
+package ggsn
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/fsm/charging"
+	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/internal/value/usage"
+)
+
+// reportTick is also how long a batch in flight gets to finish counting on a
+// bearer that has been removed.
+const reportTick = 100 * time.Millisecond
+
+// Reporter tells the leader what this node's forwarder has seen: the usage of
+// accounted contexts, and which contexts with an idle limit are in use.
+type Reporter struct {
+	service    *Service
+	checkpoint time.Duration
+
+	mu      sync.Mutex
+	mark    charging.Mark
+	cooling []*forwarder.Bearer
+	owed    map[string]*debt // by account
+	used    map[string]struct{}
+}
+
+// debt is usage that the leader has not confirmed. A report that has been sent
+// stays as it is, for it may have been counted.
+type debt struct {
+	sent charging.Report
+	more usage.Items
+}
+
+// NewReporter returns a reporter that takes a checkpoint at the given interval,
+// or none if that is 0.
+func (s *Service) NewReporter(checkpoint time.Duration) *Reporter {
+	return &Reporter{
+		service: s, checkpoint: checkpoint, mark: charging.Mark{Reporter: rand.Uint64()},
+		owed: map[string]*debt{}, used: map[string]struct{}{},
+	}
+}
+
+// Run reports until ctx ends.
+func (r *Reporter) Run(ctx context.Context) {
+	intervals := map[*forwarder.Network]time.Duration{}
+	for _, apn := range r.service.settings.APNs {
+		if apn.Profile.Idle > 0 {
+			intervals[apn.Network] = pdp.TrafficInterval(apn.Profile.Idle)
+		}
+	}
+	tick := reportTick
+	if len(intervals) == 0 && r.checkpoint == 0 {
+		tick = time.Second // only contexts from before a change of configuration can be accounted
+	}
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for last := time.Now(); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case now := <-ticker.C:
+			crossed := func(interval time.Duration) bool { return interval > 0 && now.Truncate(interval).After(last) }
+			watched := map[*forwarder.Network]bool{}
+			for network, interval := range intervals {
+				if crossed(interval) {
+					watched[network] = true
+				}
+			}
+			_, _ = r.report(crossed(r.checkpoint), watched) // what fails stays owing
+			last = now
+		}
+	}
+}
+
+// Flush reports all usage so far, as a node does before it stops.
+func (r *Reporter) Flush(ctx context.Context) error {
+	for ctx.Err() == nil {
+		settled, err := r.report(true, nil)
+		if settled || errors.Is(err, cluster.ErrNoLeader) {
+			return err
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	return ctx.Err()
+}
+
+// report tells whether nothing is left owing.
+func (r *Reporter) report(checkpoint bool, watched map[*forwarder.Network]bool) (settled bool, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	plane := r.service.plane
+	for _, b := range r.cooling {
+		r.collect(b)
+	}
+	plane.mu.Lock()
+	r.cooling, plane.retired = plane.retired, nil
+	plane.mu.Unlock()
+	if checkpoint || len(watched) > 0 {
+		for b := range plane.side.Bearers {
+			if checkpoint && b.Account != "" {
+				r.collect(b)
+			}
+			if watched[b.Session().Network] && b.Meter.Used() {
+				r.used[b.Session().Owner] = struct{}{}
+			}
+		}
+	}
+
+	accounts, err := relayAll(r.owed, r.sendUsage)
+	for _, account := range accounts {
+		if d := r.owed[account]; len(d.more) == 0 {
+			delete(r.owed, account)
+		} else {
+			d.sent = charging.Report{}
+		}
+	}
+	sendTraffic := func(id string, done func(error)) { r.service.connections.Relay(id, pdp.Traffic{}, done) }
+	ids, _ := relayAll(r.used, sendTraffic)
+	for _, id := range ids {
+		delete(r.used, id)
+	}
+	return len(r.owed) == 0 && len(r.cooling) == 0, err
+}
+
+func (r *Reporter) collect(b *forwarder.Bearer) {
+	items := b.Meter.Take(b.Session().Network.Accuracy)
+	if len(items) == 0 {
+		return
+	}
+	if r.owed[b.Account] == nil {
+		r.owed[b.Account] = &debt{}
+	}
+	r.owed[b.Account].more = r.owed[b.Account].more.With(items...)
+}
+
+func (r *Reporter) sendUsage(account string, done func(error)) {
+	d := r.owed[account]
+	if d.sent.Usage == nil {
+		r.mark.Seq++
+		d.sent, d.more = charging.Report{Mark: r.mark, Usage: d.more}, nil
+	}
+	r.service.accounts.Relay(account, d.sent, done)
+}
+
+// relayAll sends for each key, a limited number at a time, and returns those
+// that were confirmed. It stops at the first failure.
+func relayAll[V any](work map[string]V, send func(key string, done func(error))) (confirmed []string, err error) {
+	var (
+		window  = make(chan struct{}, 256)
+		pending sync.WaitGroup
+		failure atomic.Pointer[error]
+		mu      sync.Mutex
+	)
+	for key := range work {
+		if window <- struct{}{}; failure.Load() != nil {
+			break
+		}
+		pending.Add(1)
+		send(key, func(err error) {
+			if err != nil {
+				failure.Store(&err)
+			} else {
+				mu.Lock()
+				confirmed = append(confirmed, key)
+				mu.Unlock()
+			}
+			<-window
+			pending.Done()
+		})
+	}
+	pending.Wait()
+	if first := failure.Load(); first != nil {
+		err = *first
+	}
+	return confirmed, err
+}

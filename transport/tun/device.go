@@ -1,0 +1,144 @@
+// Package tun moves packets in batches between this process and the kernel's
+// routing, through a multi-queue TUN device with TCP offloads.
+//
+// wireguard-go's tun package does the offloads too, but reads only by waiting,
+// so small packets could not be gathered into batches.
+package tun
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"syscall"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Options describe a device.
+type Options struct {
+	Name     string
+	Queues   int
+	MTU      int
+	Routes   []netip.Prefix
+	Offloads bool
+	// Table, if set, is a routing table that holds the routes and decides
+	// where the device's packets go. The operator adds the way out to it.
+	Table int
+}
+
+// Device is a TUN device. It and its routes vanish with the process.
+type Device struct {
+	Queues []*Queue
+	rules  []*netlink.Rule
+}
+
+// Queue is one queue of a device. The kernel keeps each flow on one.
+type Queue struct {
+	file *os.File
+	raw  syscall.RawConn
+	tso  bool
+}
+
+// queueLength rides out a pause of some tens of milliseconds.
+const queueLength = 8192
+
+// Open creates the device, brings it up and routes the prefixes to it.
+func Open(o Options) (_ *Device, err error) {
+	// A multi-queue device would quietly be shared with its owner.
+	if _, err := net.InterfaceByName(o.Name); err == nil {
+		return nil, fmt.Errorf("cannot create %s: %w", o.Name, unix.EEXIST)
+	}
+	d := &Device{}
+	defer func() {
+		if err != nil {
+			_ = d.Close()
+		}
+	}()
+	for range o.Queues {
+		q, err := openQueue(o)
+		if err != nil {
+			return nil, fmt.Errorf("cannot create %s: %w", o.Name, err)
+		}
+		d.Queues = append(d.Queues, q)
+	}
+	return d, d.configure(o)
+}
+
+func openQueue(o Options) (*Queue, error) {
+	request, err := unix.NewIfreq(o.Name)
+	if err != nil {
+		return nil, err
+	}
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_MULTI_QUEUE)
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	tso := o.Offloads && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6) == nil
+	return newQueue(os.NewFile(uintptr(fd), o.Name), tso)
+}
+
+func newQueue(file *os.File, tso bool) (*Queue, error) {
+	raw, err := file.SyscallConn()
+	return &Queue{file, raw, tso}, err
+}
+
+func (d *Device) configure(o Options) error {
+	link, err := netlink.LinkByName(o.Name)
+	if err != nil {
+		return err
+	}
+	// The device's own queue is enough; a queueing discipline only costs time.
+	_ = netlink.QdiscReplace(&netlink.GenericQdisc{
+		QdiscType: "noqueue", QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT},
+	})
+	if err := errors.Join(netlink.LinkSetMTU(link, o.MTU), netlink.LinkSetTxQLen(link, queueLength), netlink.LinkSetUp(link)); err != nil {
+		return fmt.Errorf("cannot bring up %s: %w", o.Name, err)
+	}
+	for _, prefix := range o.Routes {
+		to := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+		if err := netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: to, Table: o.Table, Scope: netlink.SCOPE_LINK}); err != nil {
+			return fmt.Errorf("cannot route %v to %s: %w", prefix, o.Name, err)
+		}
+	}
+	if o.Table != 0 {
+		return d.isolate(o)
+	}
+	return nil
+}
+
+// isolate sends the device's packets to its table, and nowhere if that has no
+// route: falling through to the main table would leak them into another network.
+func (d *Device) isolate(o Options) error {
+	const priority = 1000
+	for _, family := range []int{unix.AF_INET, unix.AF_INET6} {
+		lookup, refuse := netlink.NewRule(), netlink.NewRule()
+		lookup.Family, lookup.IifName, lookup.Priority, lookup.Table = family, o.Name, priority, o.Table
+		refuse.Family, refuse.IifName, refuse.Priority, refuse.Type = family, o.Name, priority+1, unix.RTN_UNREACHABLE
+		for _, rule := range []*netlink.Rule{lookup, refuse} {
+			// A killed process leaves its rules behind.
+			if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EAFNOSUPPORT) {
+				return fmt.Errorf("cannot add the routing rule of %s: %w", o.Name, err)
+			}
+			d.rules = append(d.rules, rule)
+		}
+	}
+	return nil
+}
+
+// Close removes the device, and ends its readers.
+func (d *Device) Close() (err error) {
+	for _, q := range d.Queues {
+		err = errors.Join(err, q.file.Close())
+	}
+	for _, rule := range d.rules {
+		_ = netlink.RuleDel(rule) // harmless if it stays
+	}
+	return err
+}

@@ -31,6 +31,9 @@ type ask struct {
 	service  string
 	request  []byte
 	deadline time.Time
+	// After lastSend it is not sent again. Its sender may have heard a refusal
+	// from another node by then, and gone on to a request that this would undo.
+	lastSend time.Time
 	done     func([]byte, error)
 
 	via route // where it was last sent; zero if it must be sent again
@@ -72,13 +75,13 @@ func (n *Node) Handle(service string, handler Handler) {
 }
 
 // Ask has the leader serve a request, at least once: it is sent again to a
-// new leader, so the handler must recognise repeats. done is called once and
-// must not block; by then this node's table normally shows what the request
-// changed.
+// new leader during the first half of patience, so the handler must recognise
+// repeats. done is called once and must not block; by then this node's table
+// normally shows what the request changed.
 func (n *Node) Ask(service string, request []byte, patience time.Duration, done func(answer []byte, err error)) {
 	r, now := n.relay, time.Now()
 	via, err := r.route(now)
-	a := &ask{service: service, request: request, deadline: now.Add(patience), done: done, via: via}
+	a := &ask{service: service, request: request, deadline: now.Add(patience), lastSend: now.Add(patience / 2), done: done, via: via}
 	r.mu.Lock()
 	if len(r.asks) >= MaxAsks {
 		err = ErrBusy
@@ -225,7 +228,7 @@ func (r *relay) review() {
 	for _, a := range r.asks {
 		switch {
 		case a.answered:
-		case err != nil || now.After(a.deadline):
+		case err != nil || now.After(a.deadline) || a.via != via && now.After(a.lastSend):
 			delete(r.asks, a.id)
 			failed = append(failed, a)
 		case a.via != via:

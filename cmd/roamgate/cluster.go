@@ -1,0 +1,143 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/admin"
+	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/node"
+)
+
+const slow = 10 * time.Minute
+
+type clusterCmd struct {
+	Handover handoverCmd `cmd:"" help:"Move the leadership and the service addresses to another node, losing nothing."`
+	Add      addCmd      `cmd:"" help:"Make a node that runs with an empty data directory a member."`
+	Remove   removeCmd   `cmd:"" help:"Take a node out of the cluster."`
+	Backup   backupCmd   `cmd:"" help:"Save all records to a file, while serving."`
+	Restore  restoreCmd  `cmd:"" help:"Fill a stopped node's empty data directory from a backup, as a new cluster of one."`
+	Recover  recoverCmd  `cmd:"" help:"Make a stopped survivor a new cluster of one, when the majority is lost for good."`
+}
+
+type handoverCmd struct {
+	nodeFlags
+	To cluster.NodeID `placeholder:"NODE" help:"The next leader; by default the node that is most up to date."`
+}
+
+func (c handoverCmd) Run(ctx context.Context) error {
+	return c.call(ctx, quick, func(ctx context.Context, client admin.Client) error {
+		if err := client.Handover(ctx, c.To); err != nil {
+			return err
+		}
+		status, err := client.Status(ctx)
+		if err == nil {
+			fmt.Println(status.Leader, "leads")
+		}
+		return err
+	})
+}
+
+type addCmd struct {
+	nodeFlags
+	ID      cluster.NodeID `arg:"" help:"Its node.id."`
+	Address string         `arg:"" help:"Its cluster link, as HOST:PORT."`
+}
+
+func (c addCmd) Run(ctx context.Context) error {
+	return c.call(ctx, slow, func(ctx context.Context, client admin.Client) error {
+		return confirm(client.Add(ctx, c.ID, c.Address), "%s has caught up and votes", c.ID)
+	})
+}
+
+type removeCmd struct {
+	nodeFlags
+	ID cluster.NodeID `arg:"" help:"Its node.id."`
+}
+
+func (c removeCmd) Run(ctx context.Context) error {
+	return c.call(ctx, quick, func(ctx context.Context, client admin.Client) error {
+		return confirm(client.Remove(ctx, c.ID), "%s is no longer a member: stop it and empty its data directory", c.ID)
+	})
+}
+
+func confirm(err error, format string, args ...any) error {
+	if err == nil {
+		fmt.Printf(format+"\n", args...)
+	}
+	return err
+}
+
+type backupCmd struct {
+	nodeFlags
+	File string `arg:"" help:"Where to save it. It holds subscribers' data."`
+}
+
+func (c backupCmd) Run(ctx context.Context) error {
+	return c.call(ctx, slow, func(ctx context.Context, client admin.Client) error {
+		// An earlier backup of that name stays until this one is whole.
+		f, err := os.CreateTemp(filepath.Dir(c.File), ".backup")
+		if err != nil {
+			return err
+		}
+		defer os.Remove(f.Name())
+		if err := errors.Join(client.Backup(ctx, f), f.Sync(), f.Close()); err != nil {
+			return err
+		}
+		return confirm(os.Rename(f.Name(), c.File), "saved and checked %s", c.File)
+	})
+}
+
+const nextSteps = "start it, then start each other node with an empty data directory and add it with `roamgate cluster add`"
+
+func (f configFlag) cluster() (cluster.Config, error) {
+	conf, err := config.Load(f.Config)
+	if err != nil {
+		return cluster.Config{}, err
+	}
+	return node.ClusterConfig(conf, node.NewLogger(conf.Log, os.Stderr)), nil
+}
+
+type restoreCmd struct {
+	configFlag
+	File string `arg:"" help:"The backup."`
+}
+
+func (c restoreCmd) Run() error {
+	conf, err := c.cluster()
+	if err != nil {
+		return err
+	}
+	f, err := os.Open(c.File)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	table, err := cluster.ReadBackup(f)
+	if err != nil {
+		return fmt.Errorf("%s: %w", c.File, err)
+	}
+	return confirm(cluster.Restore(conf, table), "%s is restored: %s", conf.ID, nextSteps)
+}
+
+type recoverCmd struct {
+	configFlag
+	Yes bool `help:"Confirm that the other nodes are stopped, and will not come back with their data."`
+}
+
+func (c recoverCmd) Run() error {
+	conf, err := c.cluster()
+	if err != nil {
+		return err
+	}
+	if !c.Yes {
+		return errors.New("this gives up the other members and whatever only they had stored: stop them all, then repeat with --yes")
+	}
+	records, err := cluster.Recover(conf)
+	return confirm(err, "%s is a cluster of one with %d records: %s", conf.ID, records, nextSteps)
+}

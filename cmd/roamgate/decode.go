@@ -1,0 +1,37 @@
+package main
+
+import (
+	"encoding/hex"
+	"fmt"
+	"strings"
+
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+type decodeCmd struct {
+	GTP decodeGTPCmd `cmd:"" name:"gtp" help:"A GTPv1 message, from its header on."`
+}
+
+type hexArg struct {
+	Hex []string `arg:"" help:"The octets in hexadecimal; spaces, colons and 0x are ignored."`
+}
+
+// print shows what could be read even of a message that is faulty.
+func (a hexArg) print(describe func([]byte) (string, error)) error {
+	digits := strings.NewReplacer(":", "", "0x", "", "0X", "").Replace(strings.Join(strings.Fields(strings.Join(a.Hex, " ")), ""))
+	octets, err := hex.DecodeString(digits)
+	if err != nil {
+		return fmt.Errorf("write the message as pairs of hex digits: %w", err)
+	}
+	text, err := describe(octets)
+	fmt.Print(text)
+	return err
+}
+
+type decodeGTPCmd struct{ hexArg }
+
+func (decodeGTPCmd) Help() string {
+	return "For example:\n\n\troamgate decode gtp 3202000600000000002a00000e07"
+}
+
+func (c decodeGTPCmd) Run() error { return c.print(gtp.Describe) }

@@ -1,0 +1,47 @@
+// Roamgate is a replicated packet gateway for mobile networks.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+type cli struct {
+	Demo     demoCmd     `cmd:"" help:"Run three nodes on loopback, kill the leader, and show what was kept."`
+	Serve    serveCmd    `cmd:"" help:"Run one node. SIGTERM hands over and exits 0."`
+	Status   statusCmd   `cmd:"" help:"Show a node's view of the gateway."`
+	Contexts contextsCmd `cmd:"" help:"List, modify and end PDP contexts."`
+	Cluster  clusterCmd  `cmd:"" help:"Change the members, hand over, back up and restore."`
+	Decode   decodeCmd   `cmd:"" help:"Print the fields of a message."`
+	Lab      labCmd      `cmd:"" help:"Simulated peers, specs, chaos runs and benchmarks."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	if len(os.Args) == 1 {
+		os.Args = append(os.Args, "--help")
+	}
+	command := kong.Parse(&cli{},
+		kong.Name("roamgate"),
+		kong.Description("A packet gateway for mobile networks that loses no subscriber's context when a machine dies."),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ShortUsageOnError(),
+	)
+	if err := command.Run(); err != nil {
+		fmt.Fprintln(os.Stderr, "roamgate:", err)
+		os.Exit(1)
+	}
+}
+
+func printJSON[T any](value T) error {
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/node"
+)
+
+type configFlag struct {
+	Config string `required:"" placeholder:"FILE" help:"The node's configuration file."`
+}
+
+type serveCmd struct{ configFlag }
+
+func (serveCmd) Help() string {
+	return `The least that a configuration needs:
+
+	gn: {address: 192.0.2.1}
+	apns: [{name: internet, ipv4_pool: 10.64.0.0/16}]
+
+That uses a TUN device, and so needs CAP_NET_ADMIN. docs/configuration.md has every key.`
+}
+
+func (c serveCmd) Run(ctx context.Context) error {
+	conf, err := config.Load(c.Config)
+	if err != nil {
+		return err
+	}
+	return node.Run(ctx, conf, node.NewLogger(conf.Log, os.Stderr))
+}

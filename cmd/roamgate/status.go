@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"github.com/roamgate/roamgate/internal/admin"
+	"github.com/roamgate/roamgate/internal/config"
+)
+
+// nodeFlags say which node a command talks to.
+type nodeFlags struct {
+	Admin     string `placeholder:"HOST:PORT" env:"ROAMGATE_ADMIN" help:"The node's admin API (default 127.0.0.1:8470)."`
+	TokenFile string `placeholder:"FILE" env:"ROAMGATE_TOKEN_FILE" help:"The node's admin token (default /var/lib/roamgate/admin.token)."`
+	Config    string `placeholder:"FILE" help:"Take both from the node's configuration file."`
+}
+
+// call runs a request that should take no longer than limit.
+func (f nodeFlags) call(ctx context.Context, limit time.Duration, request func(context.Context, admin.Client) error) error {
+	client := admin.Client{Address: config.DefaultAdmin, TokenFile: filepath.Join(config.DefaultDataDir, config.TokenFile)}
+	if f.Config != "" {
+		conf, err := config.Load(f.Config)
+		if err != nil {
+			return err
+		}
+		client = admin.Client{Address: conf.Admin.Listen.String(), TokenFile: conf.Admin.TokenFile}
+	}
+	client.Address, client.TokenFile = cmp.Or(f.Admin, client.Address), cmp.Or(f.TokenFile, client.TokenFile)
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	return request(ctx, client)
+}
+
+const quick = 10 * time.Second
+
+type statusCmd struct {
+	nodeFlags
+	JSON bool `name:"json" help:"Print JSON, for scripts."`
+}
+
+func (c statusCmd) Run(ctx context.Context) error {
+	return c.call(ctx, quick, func(ctx context.Context, client admin.Client) error {
+		status, err := client.Status(ctx)
+		if err != nil {
+			return err
+		} else if c.JSON {
+			return printJSON(status)
+		}
+		return printStatus(status)
+	})
+}
+
+func newTable() *tabwriter.Writer { return tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0) }
+
+func yesNo(b bool) string {
+	if b {
+		return "yes"
+	}
+	return "no"
+}
+
+func printStatus(s admin.Status) error {
+	w := newTable()
+	fmt.Fprintf(w, "node\t%s\nready\t%s\nleader\t%s (term %d)\n", s.Node, yesNo(s.Ready), cmp.Or(s.Leader, "none"), s.Term)
+	if s.Holder != "" {
+		fmt.Fprintf(w, "address holder\t%s\n", s.Holder)
+	}
+	if s.Disk != "" {
+		fmt.Fprintf(w, "DISK\t%s\n", s.Disk)
+	}
+	fmt.Fprintf(w, "contexts\t%d\nSGSNs\t%d\n", s.GGSN.Contexts, s.GGSN.Peers)
+
+	fmt.Fprintln(w, "\nMEMBER\tADDRESS\tVOTER\tREACHABLE\tREADY")
+	for _, m := range s.Members {
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", m.ID, m.Address, yesNo(m.Voter), yesNo(m.Reachable), yesNo(m.Ready))
+	}
+	fmt.Fprintln(w, "\nAPN\tIPV4 IN USE\tIPV6 IN USE")
+	for _, a := range s.GGSN.APNs {
+		fmt.Fprintf(w, "%s\t%d of %d\t%d of %d\n", a.Name, a.IPv4Used, a.IPv4Size, a.IPv6Used, a.IPv6Size)
+	}
+	counts := map[string]uint64{}
+	for name, n := range s.GGSN.Signalling {
+		counts["signalling: "+name] = n
+	}
+	for name, n := range s.Forwarder {
+		counts["packets: "+name] = n
+	}
+	for name, m := range s.Machines {
+		counts[name+": signals discarded"], counts[name+": actor restarts"], counts[name+": quarantined"] = m.Discarded, m.Restarts, uint64(m.Quarantined)
+	}
+	fmt.Fprintln(w, "\nON THIS NODE\tCOUNT")
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		if counts[name] > 0 {
+			fmt.Fprintf(w, "%s\t%d\n", name, counts[name])
+		}
+	}
+	return w.Flush()
+}

@@ -1,0 +1,126 @@
+package rig
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/admin"
+	"github.com/roamgate/roamgate/internal/config"
+)
+
+// Node is one node of the gateway. Its methods are for one goroutine at a time.
+type Node struct {
+	ID      cluster.NodeID
+	Host    *Host
+	Link    netip.AddrPort
+	Admin   admin.Client
+	Config  string // the file
+	DataDir string
+	// Retired says that it is no longer meant to be a member.
+	Retired bool
+
+	rig     *Rig
+	process *Process
+	pastLog string
+	wanted  bool // to be running
+	frozen  bool
+}
+
+// AddNode makes a place for one more node, without starting it.
+func (r *Rig) AddNode() (*Node, error) {
+	number := firstNode + len(r.Nodes)
+	id := fmt.Sprint("gw", len(r.Nodes)+1)
+	n := &Node{
+		ID: cluster.NodeID(id), Host: r.SGSNs, Link: netip.AddrPortFrom(r.Addr(Cluster, number), 8471),
+		Config: filepath.Join(r.Dir, id+".yaml"), DataDir: filepath.Join(r.Dir, id), rig: r,
+	}
+	if r.Isolated {
+		var err error
+		if n.Host, err = r.NewHost(); err != nil {
+			return nil, err
+		}
+		for _, lan := range LANs {
+			err = cmp.Or(err, r.Plug(n.Host, id, lan, number, 1))
+		}
+		if err := cmp.Or(err, n.Host.Sysctl("net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")); err != nil {
+			return nil, err
+		}
+	}
+	n.Admin = admin.Client{Address: r.adminAddress(number), TokenFile: filepath.Join(n.DataDir, config.TokenFile), Dial: n.Host.Dial}
+	r.Nodes = append(r.Nodes, n)
+	return n, nil
+}
+
+// Start starts the node's process, if it does not run.
+func (n *Node) Start() error {
+	if n.Running() {
+		return nil
+	}
+	if err := n.writeConfig(); err != nil {
+		return err
+	}
+	log := n.Log()
+	process, err := n.Host.Start(exec.Command(n.rig.Binary, "serve", "--config", n.Config))
+	if err == nil {
+		n.process, n.pastLog, n.wanted, n.frozen = process, log[max(0, len(log)-1<<20):], true, false
+	}
+	return err
+}
+
+// Running tells whether the node has a process.
+func (n *Node) Running() bool { return n.process != nil && n.process.Running() }
+
+// PID returns the id of the node's process.
+func (n *Node) PID() int { return n.process.PID() }
+
+// Log returns what the node's processes have printed.
+func (n *Node) Log() string {
+	if n.process == nil {
+		return ""
+	}
+	return n.pastLog + n.process.Output()
+}
+
+// Status asks the node for its view.
+func (n *Node) Status(ctx context.Context) (admin.Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	return n.Admin.Status(ctx)
+}
+
+// Run runs a roamgate command on the node's host, with the node's configuration.
+func (n *Node) Run(args ...string) (string, error) {
+	return n.Host.Run(n.rig.Binary, append(args, "--config", n.Config)...)
+}
+
+// Kill is kill -9.
+func (n *Node) Kill() {
+	if n.wanted = false; n.process != nil {
+		n.process.Kill()
+	}
+}
+
+// Stop sends SIGTERM, and fails unless the node exits with 0.
+func (n *Node) Stop() error {
+	n.wanted = false
+	n.process.Signal(syscall.SIGTERM)
+	defer time.AfterFunc(Patience, n.process.Kill).Stop()
+	if err := n.process.Wait(); err != nil {
+		return fmt.Errorf("%s did not stop cleanly: %w\n%s", n.ID, err, n.Log())
+	}
+	return nil
+}
+
+// Wipe kills the node and empties its disk.
+func (n *Node) Wipe() error {
+	n.Kill()
+	return os.RemoveAll(n.DataDir)
+}

@@ -1,0 +1,117 @@
+package sgsn
+
+import (
+	"context"
+	"encoding/binary"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/roamgate/roamgate/internal/value/ip"
+)
+
+const pingerID = 0x7267
+
+// Pinger pings through contexts in turn, and remembers when replies came.
+type Pinger struct {
+	mu       sync.Mutex
+	answered []bool // by the number of the ping
+	replies  []time.Time
+	latest   map[netip.Addr]int // the highest number answered, plus one, by mobile
+}
+
+// Take notes a packet if it is a reply to this pinger.
+func (p *Pinger) Take(packet []byte) bool {
+	var h ip.Header
+	if !h.Parse(packet) || !h.IsEchoReply(packet) || h.Len != h.Payload+12 || binary.BigEndian.Uint16(packet[h.Payload+4:]) != pingerID {
+		return false
+	}
+	number := int(binary.BigEndian.Uint32(packet[h.Payload+8:]))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if number < len(p.answered) && !p.answered[number] {
+		if p.latest == nil {
+			p.latest = map[netip.Addr]int{}
+		}
+		p.answered[number], p.replies, p.latest[h.Dst] = true, append(p.replies, time.Now()), max(p.latest[h.Dst], number+1)
+	}
+	return true
+}
+
+// Source returns the address that a context pings a host from.
+func (c *Context) Source(to netip.Addr) netip.Addr {
+	if to.Is4() {
+		return c.Address.IPv4
+	}
+	return c.Address.IPv6
+}
+
+// Ping sends one ping.
+func (p *Pinger) Ping(s *SGSN, c *Context, to netip.Addr) {
+	p.mu.Lock()
+	number := len(p.answered)
+	p.answered = append(p.answered, false)
+	p.mu.Unlock()
+	s.Send(c, ip.Echo(c.Source(to), to, pingerID, uint16(number), binary.BigEndian.AppendUint32(nil, uint32(number))))
+}
+
+// Run pings at an interval until ctx ends.
+func (p *Pinger) Run(ctx context.Context, s *SGSN, contexts []*Context, to netip.Addr, interval time.Duration) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for i := 0; ctx.Err() == nil; i++ {
+		p.Ping(s, contexts[i%len(contexts)], to)
+		<-ticker.C
+	}
+}
+
+// Unreached pings each context until it has been answered or ctx ends, and
+// returns those that were not.
+func (p *Pinger) Unreached(ctx context.Context, s *SGSN, contexts []*Context, to netip.Addr) []*Context {
+	since, _ := p.Counts()
+	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+		var left []*Context
+		p.mu.Lock()
+		for _, c := range contexts {
+			if p.latest[c.Source(to)] <= since {
+				left = append(left, c)
+			}
+		}
+		p.mu.Unlock()
+		if len(left) == 0 || ctx.Err() != nil {
+			return left
+		}
+		for i, c := range left {
+			if p.Ping(s, c, to); i%64 == 63 {
+				time.Sleep(time.Millisecond) // no burst larger than a socket's buffer
+			}
+		}
+		time.Sleep(pause)
+	}
+}
+
+// Counts returns how many pings were sent and answered.
+func (p *Pinger) Counts() (sent, answered int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.answered), len(p.replies)
+}
+
+// Replies returns when the replies came, in order.
+func (p *Pinger) Replies() []time.Time {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.replies[:len(p.replies):len(p.replies)]
+}
+
+// LongestGap returns the longest time within a period in which none of some
+// ordered events happened.
+func LongestGap(events []time.Time, from, to time.Time) (longest time.Duration) {
+	last := from
+	for _, at := range events {
+		if at.After(from) && at.Before(to) {
+			longest, last = max(longest, at.Sub(last)), at
+		}
+	}
+	return max(longest, to.Sub(last))
+}

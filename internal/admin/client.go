@@ -1,0 +1,131 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/text"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// Client calls one node's API.
+type Client struct {
+	Address   string
+	TokenFile string // read only for calls that need it
+	// Dial, if set, makes the connections.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+// Open sends a request and returns the body of a successful response.
+func (c Client) Open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if path != "/v1/status" {
+		token, err := text.ReadSecret(c.TokenFile)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the admin token (name the node's file with --config or --token-file): %w", err)
+		}
+		request.Header.Set("Authorization", "Bearer "+string(token))
+	}
+	response, err := (&http.Transport{DialContext: c.Dial, DisableKeepAlives: true}).RoundTrip(request)
+	if err != nil {
+		return nil, fmt.Errorf("no node answers at %s (start one, or name its address with --admin): %w", c.Address, err)
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	failure := &Error{Status: response.StatusCode, Message: response.Status}
+	_ = json.NewDecoder(io.LimitReader(response.Body, maxBody)).Decode(failure) // the status will do
+	return nil, failure
+}
+
+func call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {
+	request, err := json.Marshal(in)
+	if err != nil {
+		return out, err
+	}
+	body, err := c.Open(ctx, method, path, request)
+	if err != nil {
+		return out, err
+	}
+	err = json.NewDecoder(body).Decode(&out)
+	return out, errors.Join(err, body.Close())
+}
+
+func do[In any](ctx context.Context, c Client, method, path string, in In) error {
+	_, err := call[None](ctx, c, method, path, in)
+	return err
+}
+
+// Status returns the node's view.
+func (c Client) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, "/v1/status", None{})
+}
+
+// Digest sums the node's replica.
+func (c Client) Digest(ctx context.Context) (Digest, error) {
+	return call[Digest](ctx, c, http.MethodGet, "/v1/cluster/digest", None{})
+}
+
+// Handover moves the leadership.
+func (c Client) Handover(ctx context.Context, to cluster.NodeID) error {
+	return do(ctx, c, http.MethodPost, "/v1/cluster/handover", handover{to})
+}
+
+// Add adds a member.
+func (c Client) Add(ctx context.Context, id cluster.NodeID, address string) error {
+	return do(ctx, c, http.MethodPut, "/v1/cluster/members/"+url.PathEscape(string(id)), member{address})
+}
+
+// Remove removes a member.
+func (c Client) Remove(ctx context.Context, id cluster.NodeID) error {
+	return do(ctx, c, http.MethodDelete, "/v1/cluster/members/"+url.PathEscape(string(id)), None{})
+}
+
+// Backup writes a backup, and fails unless all of it arrived intact.
+func (c Client) Backup(ctx context.Context, to io.Writer) error {
+	body, err := c.Open(ctx, http.MethodGet, "/v1/cluster/backup", nil)
+	if err != nil {
+		return err
+	}
+	_, err = cluster.ReadBackup(io.TeeReader(body, to))
+	return errors.Join(err, body.Close())
+}
+
+// Contexts lists contexts by the start of their IMSI.
+func (c Client) Contexts(ctx context.Context, prefix string, limit int) ([]ggsn.Context, error) {
+	return call[[]ggsn.Context](ctx, c, http.MethodGet, fmt.Sprintf("/v1/contexts?imsi=%s&limit=%d", url.QueryEscape(prefix), limit), None{})
+}
+
+// End deactivates a context and those on the same address.
+func (c Client) End(ctx context.Context, imsi gprs.IMSI, nsapi gprs.NSAPI) error {
+	return do(ctx, c, http.MethodDelete, fmt.Sprintf("/v1/contexts/%s/%d", imsi, nsapi), None{})
+}
+
+// Modify proposes other maximum bit rates for a context.
+func (c Client) Modify(ctx context.Context, imsi gprs.IMSI, nsapi gprs.NSAPI, rates Rates) error {
+	return do(ctx, c, http.MethodPatch, fmt.Sprintf("/v1/contexts/%s/%d", imsi, nsapi), rates)
+}
+
+// Crash makes a context's actor panic.
+func (c Client) Crash(ctx context.Context, imsi gprs.IMSI, nsapi gprs.NSAPI) error {
+	return do(ctx, c, http.MethodPost, fmt.Sprintf("/v1/drills/crash/%s/%d", imsi, nsapi), None{})
+}
+
+// SkewClock sets how far the node's clock is from the host's.
+func (c Client) SkewClock(ctx context.Context, offset time.Duration) error {
+	return do(ctx, c, http.MethodPost, "/v1/drills/clock", clockJump{offset.Milliseconds()})
+}

@@ -1,0 +1,96 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/config"
+)
+
+// Status is the answer to GET /v1/status.
+type Status struct {
+	cluster.Status
+	GGSN      ggsn.Status             `json:"ggsn"`
+	Forwarder map[string]uint64       `json:"forwarder"`
+	Machines  map[string]MachineStats `json:"machines"`
+}
+
+// MachineStats are one machine's counts. The ids of quarantined instances name
+// subscribers, so only the log has them.
+type MachineStats struct {
+	Actors      int    `json:"actors"`
+	Discarded   uint64 `json:"discarded"`
+	Restarts    uint64 `json:"restarts"`
+	Quarantined int    `json:"quarantined"`
+}
+
+// Bodies of the cluster's routes.
+type (
+	handover struct {
+		To cluster.NodeID `json:"to,omitempty"`
+	}
+	member struct {
+		Address string `json:"address"`
+	}
+	// Digest sums a replica.
+	Digest struct {
+		Revision cluster.Revision `json:"revision"`
+		SHA256   string           `json:"sha256"`
+	}
+)
+
+// changeLimit outlasts a new member's catching up.
+const changeLimit = 3 * time.Minute
+
+// AddNode adds the routes of the node and its cluster.
+func (s *Server) AddNode(node *cluster.Node, status func() Status) {
+	s.Open("GET /v1/status", JSON(func(*http.Request, None) (Status, error) { return status(), nil }))
+	s.Open("GET /healthz", JSON(func(*http.Request, None) (None, error) { return None{}, nil }))
+	s.Open("GET /readyz", JSON(func(*http.Request, None) (None, error) {
+		if !node.Ready() {
+			return None{}, Errorf(http.StatusServiceUnavailable, "this node has not caught up")
+		}
+		return None{}, nil
+	}))
+
+	s.Guarded("POST /v1/cluster/handover", JSON(func(r *http.Request, h handover) (None, error) {
+		return None{}, node.Handover(r.Context(), h.To)
+	}))
+	s.Guarded("PUT /v1/cluster/members/{id}", JSON(func(r *http.Request, m member) (None, error) {
+		if err := config.CheckMemberAddress(m.Address); err != nil {
+			return None{}, Errorf(http.StatusBadRequest, "%v", err)
+		}
+		ctx, cancel := context.WithTimeout(r.Context(), changeLimit)
+		defer cancel()
+		return None{}, node.Add(ctx, cluster.NodeID(r.PathValue("id")), m.Address)
+	}))
+	s.Guarded("DELETE /v1/cluster/members/{id}", JSON(func(r *http.Request, _ None) (None, error) {
+		id := cluster.NodeID(r.PathValue("id"))
+		for _, m := range node.Status().Members {
+			if m.ID == id {
+				return None{}, node.Remove(r.Context(), id)
+			}
+		}
+		return None{}, Errorf(http.StatusNotFound, "%q is not a member", id)
+	}))
+	s.Guarded("GET /v1/cluster/digest", JSON(func(*http.Request, None) (d Digest, _ error) {
+		d.Revision, d.SHA256 = node.Table().Digest()
+		return d, nil
+	}))
+	s.Guarded("GET /v1/cluster/backup", func(w http.ResponseWriter, r *http.Request) {
+		// Without a leader a backup is needed all the more, so this may fail.
+		if err := node.Sync(r.Context()); err != nil && !node.Ready() {
+			fail(w, Errorf(http.StatusServiceUnavailable, "this node has not caught up: ask another"))
+			return
+		}
+		w.Header().Set("Content-Type", "application/octet-stream")
+		_ = node.Table().Backup(w) // the client checks that it got all
+	})
+
+	s.Guarded("GET /debug/pprof/", pprof.Index)
+	s.Guarded("GET /debug/pprof/profile", pprof.Profile)
+}

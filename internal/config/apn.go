@@ -1,0 +1,182 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/pool"
+)
+
+const (
+	maxAPNs  = 256
+	maxRules = 256
+)
+
+var deviceName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$`)
+
+// Pools returns the ranges of both IP versions that the gateway picks from.
+func (a *APN) Pools() []netip.Prefix { return slices.Concat(a.IPv4Pool, a.IPv6Pool) }
+
+// Ranges returns all that the APN's mobiles may have.
+func (a *APN) Ranges() []netip.Prefix { return slices.Concat(a.Pools(), a.StaticRanges) }
+
+// Tunnel returns the ends of the APN's tunnel, or nil for a TUN device.
+func (a *APN) Tunnel() *Tunnel {
+	if a.GRE != nil {
+		return &a.GRE.Tunnel
+	}
+	return a.IPIP
+}
+
+func (c *Config) completeAPN(a *APN, index int) {
+	if a.TUN == nil && a.Tunnel() == nil {
+		a.TUN = &TUN{}
+	}
+	if a.TUN != nil && a.TUN.Name == "" {
+		if a.TUN.Name = "rg-" + string(a.Name); !deviceName.MatchString(a.TUN.Name) {
+			a.TUN.Name = fmt.Sprint("rg", index)
+		}
+	}
+	if t := a.Tunnel(); t != nil && !t.Local.IsValid() {
+		for _, addr := range c.Gi.Address {
+			if addr.Is4() == t.Remote.Is4() {
+				t.Local = addr
+			}
+		}
+	}
+}
+
+// claimedRange is a range and who has it.
+type claimedRange struct {
+	prefix netip.Prefix
+	path   string
+	apn    *APN
+}
+
+func (c *Config) checkAPNs() {
+	c.require(len(c.APNs) > 0, "apns", "missing: list at least one, such as [{name: internet, ipv4_pool: 10.64.0.0/16}]")
+	if !c.require(len(c.APNs) <= maxAPNs, "apns", "there are at most %d", maxAPNs) {
+		return
+	}
+	var ranges []claimedRange
+	unique := map[string]string{}
+	for i := range c.APNs {
+		a, path := &c.APNs[i], Item("apns", i)
+		once := func(key, what string) {
+			c.require(unique[what] == "", path+key, "%s has %s too: only one APN can", unique[what], what)
+			unique[what] = path
+		}
+		if c.require(a.Name != "", path+".name", "missing: give the name that SGSNs ask for") {
+			once(".name", "the name "+string(a.Name))
+		}
+		if a.Default {
+			once(".default", "default: true")
+		}
+		c.checkLink(a, path, once)
+		c.checkLimits(a, path)
+		ranges = c.checkRanges(a, path, ranges)
+		c.checkStatics(a, path)
+	}
+}
+
+func (c *Config) checkLink(a *APN, path string, once func(key, what string)) {
+	if !c.require(a.TUN == nil && (a.GRE == nil || a.IPIP == nil) || a.Tunnel() == nil, path, "choose one link: tun, gre or ipip") {
+		return
+	}
+	if a.TUN != nil {
+		c.require(deviceName.MatchString(a.TUN.Name), path+".tun.name", "%q is no device name: use up to 15 letters, digits and hyphens", a.TUN.Name)
+		c.require(a.TUN.Table >= 0 && a.TUN.Table < 1<<31 && (a.TUN.Table < 253 || a.TUN.Table > 255), path+".tun.table", "choose a table that is not the kernel's, such as 100")
+		once(".tun.name", "the device "+a.TUN.Name)
+		return
+	}
+	t, key, ends := a.Tunnel(), ".ipip", ""
+	if a.GRE != nil {
+		key, ends = ".gre", fmt.Sprint(" on port ", a.GRE.Port)
+		if c.require(a.GRE.Port != 0, path+".gre.port", "choose a port from 1 to 65535"); a.GRE.Key != nil {
+			ends += fmt.Sprint(" with key ", *a.GRE.Key)
+		}
+	}
+	if c.require(t.Remote.IsValid() && !t.Remote.IsUnspecified(), path+key+".remote", "missing: give the address of the tunnel's far end") &&
+		c.require(t.Local.IsValid() && !t.Local.IsUnspecified() && t.Local.Is4() == t.Remote.Is4(), path+key+".local", "give this gateway's end, in the IP version of the remote one") {
+		once(key, fmt.Sprintf("a tunnel from %v to %v%s", t.Local, t.Remote, ends))
+	}
+}
+
+func (c *Config) checkLimits(a *APN, path string) {
+	least := 576
+	if slices.ContainsFunc(a.Ranges(), func(p netip.Prefix) bool { return p.Addr().Is6() }) {
+		least = 1280
+	}
+	within(c, path+".mtu", a.MTU, least, 9000)
+	within(c, path+".advertisement_interval", a.AdvertInterval, time.Second, 6*time.Hour)
+	c.require(a.IdleLimit == 0 || a.IdleLimit >= time.Second, path+".idle_limit", "choose 1s or more, or leave it out")
+	c.require(a.LifetimeLimit == 0 || a.LifetimeLimit >= time.Second, path+".lifetime_limit", "choose 1s or more, or leave it out")
+	c.require(len(a.DNS) <= 8, path+".dns", "list at most 8 servers")
+	c.require(len(a.Screening) <= maxRules, path+".screening", "list at most %d rules", maxRules)
+	for i, rule := range a.Screening {
+		c.require(rule.Action != "", Item(path+".screening", i), "give an action: allow or deny")
+	}
+}
+
+func (c *Config) checkRanges(a *APN, path string, taken []claimedRange) []claimedRange {
+	c.require(len(a.Ranges()) > 0, path, "it has no addresses: give ipv4_pool, ipv6_pool or static_ranges")
+	for _, list := range []struct {
+		key      string
+		prefixes []netip.Prefix
+	}{{"ipv4_pool", a.IPv4Pool}, {"ipv6_pool", a.IPv6Pool}, {"static_ranges", a.StaticRanges}} {
+		for i, p := range list.prefixes {
+			at, v4 := Item(path+"."+list.key, i), p.Addr().Is4()
+			c.require(list.key == "static_ranges" || v4 == (list.key == "ipv4_pool"), at, "%v is of the other IP version: move it to that pool", p)
+			c.require(v4 && p.Bits() <= 30 || !v4 && p.Bits() <= 63, at, "%v is too small: its first address or /64 is the gateway's, so use at least a /30 or a /63", p)
+			c.require(ip.Routable(p.Addr()), at, "%v cannot be routed: choose a unicast range", p)
+			for _, own := range slices.Concat(c.Gn.Address, c.Gi.Address) {
+				c.require(a.TUN == nil || a.TUN.Table != 0 || !p.Contains(own), at, "%v contains the gateway's own address %v: choose another range", p, own)
+			}
+			for _, other := range taken {
+				shared := other.apn == a || a.TUN != nil && other.apn.TUN != nil && a.TUN.Table == other.apn.TUN.Table
+				c.require(!shared || !p.Overlaps(other.prefix), at,
+					"%v overlaps %v of %s (line %d): choose another range, or give each APN a tunnel or a routing table of its own",
+					p, other.prefix, other.apn.Name, c.lines[other.path])
+			}
+			taken = append(taken, claimedRange{p, at, a})
+		}
+	}
+	return taken
+}
+
+// Address returns the static addresses as a context has them.
+func (s Static) Address() gprs.Address {
+	a := gprs.Address{Type: gprs.IPv4, IPv4: s.IPv4}
+	if s.IPv6.IsValid() {
+		if a.Type, a.IPv6 = gprs.IPv6, ip.FromNumber(ip.Number(s.IPv6.Addr()), true, pool.InterfaceID); s.IPv4.IsValid() {
+			a.Type = gprs.IPv4v6
+		}
+	}
+	return a
+}
+
+func (c *Config) checkStatics(a *APN, path string) {
+	subscribers, addresses, ranges := map[gprs.IMSI]bool{}, map[netip.Addr]bool{}, a.Ranges()
+	for i, s := range a.Static {
+		at := Item(path+".static", i)
+		c.require(s.IMSI != "" && !subscribers[s.IMSI], at, "give each entry an imsi of its own")
+		subscribers[s.IMSI] = true
+		if !c.require(s.IPv4.Is4() || s.IPv6.IsValid() && !s.IPv4.IsValid(), at, "give an ipv4 address, an ipv6 /64 or both") ||
+			!c.require(!s.IPv6.IsValid() || s.IPv6.Bits() == 64, at+".ipv6", "give a /64") {
+			continue
+		}
+		for _, addr := range s.Address().All() {
+			c.require(!addresses[addr], at, "%v is another subscriber's too: give each its own", addr)
+			addresses[addr] = true
+			c.require(slices.ContainsFunc(ranges, func(p netip.Prefix) bool { return p.Contains(addr) && ip.Number(addr) != ip.Number(p.Addr()) }),
+				at, "%v is outside the APN's ranges, or the gateway's own first one: add its range to static_ranges", addr)
+		}
+		c.require(!s.SGSN.IsValid() || slices.ContainsFunc(c.Gn.Address, func(own netip.Addr) bool { return own.Is4() == s.SGSN.Is4() }),
+			at+".sgsn", "gn.address has no address of this IP version: add one")
+	}
+}

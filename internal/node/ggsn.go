@@ -1,0 +1,154 @@
+package node
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/roamgate/roamgate/actors/billing"
+	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/fsm/charging"
+	"github.com/roamgate/roamgate/fsm/path"
+	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/pool"
+	"github.com/roamgate/roamgate/transport/cdr"
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+func (n *node) startGGSN() error {
+	c := n.config
+	sockets, err := ggsn.Listen(c.Gn.Address, c.Forwarder.Workers, n.socketOptions(c.Gn.Address[0]))
+	if err != nil {
+		return n.explain("gn.address", err)
+	}
+	n.own("gn.address", sockets.All()...)
+	settings := ggsn.Settings{
+		Addresses: c.Gn.Address, SGSNs: c.Gn.SGSNNetworks,
+		Path:     path.Policy{EchoInterval: c.Gn.EchoInterval, T3: c.Gn.T3, N3: c.Gn.N3, Hold: c.Gn.PathHold},
+		Charging: charging.Policy{Interim: time.Hour}, // for accounts from before charging was turned off
+	}
+	var checkpoint time.Duration
+	if c.Charging != nil {
+		settings.Charging.Interim, checkpoint = c.Charging.Interim, c.Charging.Checkpoint
+	}
+	l := links{n, map[tunnelEnd]*tunnelSocket{}}
+	for i := range c.APNs {
+		apn := n.apn(&c.APNs[i])
+		n.pool.AddNetwork(apn.Network)
+		if err := l.open(config.Item("apns", i), &c.APNs[i], apn.Network); err != nil {
+			return err
+		}
+		if settings.APNs = append(settings.APNs, apn); c.APNs[i].Default {
+			settings.DefaultAPN = apn.Name
+		}
+	}
+	if n.ggsn, err = ggsn.Serve(n.cluster, n.engine, n.pool, sockets, settings, n.log); err != nil {
+		return n.explain("node.data_dir", err)
+	}
+	n.closeAt(&n.packetPath, n.ggsn)
+	n.usage = n.ggsn.NewReporter(checkpoint)
+	runUntil(&n.rest, n.usage.Run)
+	n.protect()
+	runUntil(&n.rest, func(ctx context.Context) {
+		for tick := time.Tick(5 * time.Second); ; n.protect() {
+			select {
+			case <-ctx.Done():
+				return
+			case <-tick:
+			}
+		}
+	})
+	return nil
+}
+
+func (n *node) apn(a *config.APN) *ggsn.APN {
+	network := &forwarder.Network{
+		Name: string(a.Name), Ranges: a.Ranges(), Screen: a.Screen(), MobileToMobile: a.MobileToMobile, Sequenced: a.SequenceNumbers,
+		// Two advertisements may be lost before the router is forgotten.
+		Advertisement: ip.Advertisement{MTU: a.MTU, DNS: a.DNS, Lifetime: 3 * a.AdvertInterval},
+	}
+	for _, prefix := range slices.Backward(network.Ranges) {
+		if prefix.Addr().Is4() {
+			network.Router[0] = pool.Router(prefix)
+		} else {
+			network.Router[1] = pool.Router(prefix)
+		}
+	}
+	if ch := n.config.Charging; ch != nil {
+		breakdowns := map[string]forwarder.Breakdown{"address_pair": forwarder.AddressPair, "subnet": forwarder.Subnet, "connection_type": forwarder.ConnectionType}
+		network.Accuracy = forwarder.Accuracy{By: breakdowns[ch.Accuracy], IPv4Bits: ch.IPv4Subnet, IPv6Bits: ch.IPv6Subnet}
+	}
+	apn := &ggsn.APN{
+		Name: a.Name, Pools: a.Pools(), Rest: a.AddressRest, StaticRanges: a.StaticRanges, Police: a.QoS.Police, Network: network,
+		Profile: pdp.Profile{
+			DNS: a.DNS, MTU: a.MTU, Idle: a.IdleLimit, Lifetime: a.LifetimeLimit, AdvertInterval: a.AdvertInterval,
+			Ceiling:   gprs.Ceiling{Uplink: a.QoS.MaxUplink, Downlink: a.QoS.MaxDownlink, Class: a.QoS.MaxClass},
+			Accounted: n.config.Charging != nil,
+		},
+	}
+	for _, s := range a.Static {
+		apn.Statics = append(apn.Statics, ggsn.Static{IMSI: s.IMSI, Address: s.Address(), SGSN: s.SGSN})
+	}
+	return apn
+}
+
+// protect keeps mobiles from every port that a node listens on. The members
+// can change, so it is repeated.
+func (n *node) protect() {
+	c := n.config
+	guard := forwarder.Guard{Addrs: slices.Concat(c.Gn.Address, c.Gi.Address), Ports: []uint16{gtp.ControlPort, gtp.UserPort}}
+	add := func(addr netip.Addr, port uint16) {
+		guard.Addrs, guard.Ports = append(guard.Addrs, addr.Unmap()), append(guard.Ports, port)
+	}
+	add(c.Admin.Listen.Addr(), c.Admin.Listen.Port())
+	for _, apn := range c.APNs {
+		if apn.GRE != nil {
+			add(apn.GRE.Local, apn.GRE.Port)
+		} else if apn.IPIP != nil {
+			guard.Addrs = append(guard.Addrs, apn.IPIP.Local)
+		}
+	}
+	var members []string
+	for _, address := range ClusterConfig(c, nil).Members {
+		members = append(members, address)
+	}
+	for _, m := range n.cluster.Status().Members {
+		members = append(members, m.Address)
+	}
+	for _, address := range members {
+		if host, port, err := net.SplitHostPort(address); err == nil {
+			number, _ := strconv.ParseUint(port, 10, 16)
+			ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+			addrs, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host) // tried again next time
+			cancel()
+			for _, addr := range addrs {
+				add(addr, uint16(number))
+			}
+		}
+	}
+	slices.SortFunc(guard.Addrs, netip.Addr.Compare)
+	slices.Sort(guard.Ports)
+	n.pool.Protect(forwarder.Guard{Addrs: slices.Compact(guard.Addrs), Ports: slices.Compact(guard.Ports)})
+}
+
+func (n *node) startBilling() error {
+	c := n.config.Charging
+	if c == nil {
+		return nil
+	}
+	files, err := cdr.Open(cdr.Options{Dir: c.Directory, Node: n.config.Node.ID, Format: cdr.Format(c.Format), MaxSize: int64(c.RotateMiB) << 20, MaxAge: c.RotateAge})
+	if err != nil {
+		return n.explain("charging.directory", err)
+	}
+	// It stops while this node still leads, so its last batch leaves the store
+	// and is not written again by the next leader.
+	runUntil(&n.beforeHandover, func(ctx context.Context) { billing.Run(ctx, n.cluster, files, n.log) })
+	return nil
+}

@@ -18,10 +18,12 @@ import (
 type heldStore struct {
 	actors.Store
 	table *cluster.Table
+	now   time.Time
 	held  []func(outcome error)
 }
 
 func (s *heldStore) Table() *cluster.Table        { return s.table }
+func (s *heldStore) Now() time.Time               { return s.now }
 func (*heldStore) Leading() (cluster.Term, bool)  { return 1, true }
 func (*heldStore) Handle(string, cluster.Handler) {}
 
@@ -79,20 +81,19 @@ type bench struct {
 	store  *heldStore
 	engine *actors.Engine
 	host   *actors.Host[tally]
-	now    time.Time
 	log    bytes.Buffer
 	seen   []string // replies, errors and outputs
 }
 
 func newBench(t *testing.T) *bench {
-	b := &bench{T: t, store: &heldStore{table: cluster.NewTable()}, now: time.Unix(1000, 0)}
+	b := &bench{T: t, store: &heldStore{table: cluster.NewTable(), now: time.Unix(1000, 0)}}
 	b.startEngine()
 	t.Cleanup(func() { b.engine.Close() })
 	return b
 }
 
 func (b *bench) startEngine() {
-	b.engine = actors.New(b.store, actors.Options{Manual: true, Now: func() time.Time { return b.now }, Log: slog.New(slog.NewTextHandler(&b.log, nil))})
+	b.engine = actors.New(b.store, actors.Options{Manual: true, Log: slog.New(slog.NewTextHandler(&b.log, nil))})
 	var err error
 	b.host, err = actors.Run(b.engine, tallies, func(id string, s fsm.Signal) { b.seen = append(b.seen, id+" closed at "+s.(total).Digits) })
 	if err != nil {
@@ -111,7 +112,7 @@ func (b *bench) send(id string, signal fsm.Signal) {
 }
 
 func (b *bench) pass(d time.Duration) {
-	b.now = b.now.Add(d)
+	b.store.now = b.store.now.Add(d)
 	b.engine.Tick()
 	b.store.settle(nil)
 }

@@ -24,6 +24,7 @@ import (
 type Store interface {
 	Table() *cluster.Table
 	Leading() (cluster.Term, bool)
+	Now() time.Time
 	Commit(txn cluster.Txn, done func(error))
 	Handle(service string, handler cluster.Handler)
 	Ask(service string, request []byte, patience time.Duration, done func([]byte, error))
@@ -32,8 +33,6 @@ type Store interface {
 // Options adjust an [Engine]. The zero value suits production.
 type Options struct {
 	Log *slog.Logger
-	// Now is the clock of steps and timers.
-	Now func() time.Time
 	// Manual makes the engine deterministic: it starts no goroutine, actors
 	// run inside the call that wakes them, and timers fire in [Engine.Tick].
 	Manual bool
@@ -58,9 +57,6 @@ func New(store Store, options Options) *Engine {
 	if options.Log == nil {
 		options.Log = slog.Default()
 	}
-	if options.Now == nil {
-		options.Now = time.Now
-	}
 	e := &Engine{
 		store: store, options: options, complain: rate.NewLimiter(1, 10),
 		wake: make(chan struct{}, 1), stop: make(chan struct{}),
@@ -74,8 +70,8 @@ func New(store Store, options Options) *Engine {
 // Store returns the store that the engine was given.
 func (e *Engine) Store() Store { return e.store }
 
-// Now returns the time on the engine's clock.
-func (e *Engine) Now() time.Time { return e.options.Now() }
+// Now returns the time that steps and timers go by.
+func (e *Engine) Now() time.Time { return e.store.Now() }
 
 // Close stops the timers and the actors.
 func (e *Engine) Close() {

@@ -14,6 +14,7 @@ type beat struct {
 	term                         Term
 	lastTerm, lastIndex, applied uint64
 	announcements                uint64
+	clock                        uint64   // its own, in Unix microseconds
 	hears                        []NodeID // on every segment
 
 	leading    bool
@@ -29,7 +30,7 @@ type beat struct {
 
 func (b *beat) append(frame []byte) []byte {
 	frame = appendField(frame, string(b.node))
-	for _, n := range []uint64{b.boot, b.seq, uint64(b.term), b.lastTerm, b.lastIndex, b.applied, b.announcements} {
+	for _, n := range []uint64{b.boot, b.seq, uint64(b.term), b.lastTerm, b.lastIndex, b.applied, b.announcements, b.clock} {
 		frame = appendNumber(frame, n)
 	}
 	frame = appendStrings(frame, b.hears)
@@ -42,7 +43,7 @@ func parseBeat(frame []byte) (beat, error) {
 	b := beat{
 		node: NodeID(r.field()), boot: r.number(), seq: r.number(),
 		term: Term(r.number()), lastTerm: r.number(), lastIndex: r.number(), applied: r.number(),
-		announcements: r.number(), hears: readStrings[NodeID](&r),
+		announcements: r.number(), clock: r.number(), hears: readStrings[NodeID](&r),
 	}
 	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing)
 	return b, r.err

@@ -13,7 +13,12 @@ import (
 // leader. Only the node with the best log stands, so votes do not split. Raft
 // still decides: a wrong guess here costs time, never safety.
 func (p *presence) elect(v *view, now time.Time) {
-	if !p.self.leaderless || !p.self.voting || now.Sub(p.campaigned) < raftTimeout || p.node.raft.State() != raft.Follower {
+	if v.leader != "" {
+		p.campaigns = 0
+	}
+	// The pauses grow, so that an election on slow disks can finish.
+	pause := leaderSilence << min(p.campaigns, 5)
+	if !p.self.leaderless || !p.self.voting || p.campaigns > 0 && now.Sub(p.campaigned) < pause {
 		return
 	}
 	agreed := []beat{p.self}
@@ -24,6 +29,7 @@ func (p *presence) elect(v *view, now time.Time) {
 	}
 	if len(agreed) >= v.quorum() && slices.MaxFunc(agreed, compareCandidates).node == p.node.id {
 		p.campaigned = now
+		p.campaigns++
 		p.node.tasks.Go(p.node.rpc.campaign)
 	}
 }

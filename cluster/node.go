@@ -39,7 +39,9 @@ type Config struct {
 	// SnapshotEntries is the most log entries between two snapshots, 16,384
 	// by default. A log that outgrows the records is compacted sooner.
 	SnapshotEntries int
-	Log             *slog.Logger
+	// Clock is the host's clock, [time.Now] by default.
+	Clock func() time.Time
+	Log   *slog.Logger
 }
 
 // Node is one member of a cluster.
@@ -102,6 +104,9 @@ func Open(config Config) (_ *Node, err error) {
 func (c *Config) complete() error {
 	if c.Log == nil {
 		c.Log = slog.Default()
+	}
+	if c.Clock == nil {
+		c.Clock = time.Now
 	}
 	if c.SnapshotEntries <= 0 {
 		c.SnapshotEntries = 16384

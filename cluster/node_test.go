@@ -279,3 +279,38 @@ func TestChooseHolder(t *testing.T) {
 		}
 	}
 }
+
+// Raft would have it wait for its election timeout, and then only ask around.
+func TestACandidateCanStandAgainAtOnce(t *testing.T) {
+	c := newTestCluster(t, "a", "b", "c")
+	c.settle()
+	c.stop("b")
+	c.stop("c")
+	n := c.nodes["a"]
+	for range 3 {
+		term := n.raft.CurrentTerm()
+		n.rpc.campaign()
+		c.eventually("it stands in a new term", func() bool { return n.raft.CurrentTerm() > term && n.raft.State() == raft.Candidate })
+	}
+}
+
+func TestOneWrongClockIsOutvoted(t *testing.T) {
+	right := time.Unix(1_000_000, 0)
+	near, early, late := right.Add(200*time.Millisecond), right.Add(-time.Hour), right.Add(time.Hour)
+	for name, tc := range map[string]struct {
+		own    time.Time
+		others []time.Time
+		want   time.Time
+	}{
+		"a good clock is kept":      {near, []time.Time{right, early}, near},
+		"one ahead":                 {late, []time.Time{right, right}, right},
+		"one behind, with one peer": {early, []time.Time{right}, right},
+		"a peer ahead, with no one": {right, []time.Time{late}, right},
+		"a correction of them all":  {late, []time.Time{late, late}, late},
+		"a node alone":              {late, nil, late},
+	} {
+		if got := agreeOnTime(tc.own, right, tc.others); !got.Equal(tc.want) {
+			t.Errorf("%s: got %v, want %v", name, got, tc.want)
+		}
+	}
+}

@@ -27,6 +27,7 @@ type peer struct {
 	heard    time.Time // the latest new beat, by any path
 	linked   time.Time // the latest beat on the cluster link
 	link     *link
+	clock    reading
 	segments []segmentContact
 }
 
@@ -45,6 +46,7 @@ type view struct {
 	leader     NodeID // "" if none is heard
 	holder     NodeID
 	leaderSeen time.Time
+	clock      reading
 }
 
 // presence exchanges beats, and from them decides what Raft is too slow or too
@@ -67,8 +69,10 @@ type presence struct {
 	out        map[NodeID]*outbound
 	lastTick   time.Time
 	campaigned time.Time
+	campaigns  int    // since there was a leader
 	goal       uint64 // the leader's applied index at goalSet
 	goalSet    time.Time
+	outvoted   bool   // on the time
 	rivalry    uint64 // the peers' announcements, summed
 }
 
@@ -77,7 +81,8 @@ func newPresence(n *Node) *presence {
 		node: n, wake: make(chan struct{}, 1), peers: map[NodeID]*peer{}, leaderSeen: time.Now(), leaderDied: true,
 		self: beat{node: n.id, boot: rand.Uint64()}, seal: newSeal(n.config.Key), lastTick: time.Now(),
 	}
-	p.view.Store(&view{self: p.self, leaderSeen: p.leaderSeen})
+	p.self.leaderless = true
+	p.view.Store(&view{self: p.self, leaderSeen: p.leaderSeen, clock: reading{n.config.Clock().Round(0), time.Now()}})
 	return p
 }
 
@@ -115,6 +120,7 @@ func (p *presence) tick(interval time.Duration) {
 	p.pollSegments(now)
 	p.describeSelf(now)
 	p.survey(v, now)
+	p.readClocks(v, now)
 	p.mu.Unlock()
 
 	p.judgeReadiness(v, now)
@@ -189,7 +195,7 @@ func (p *presence) record(b beat, now time.Time) *peer {
 		if b.leading != from.beat.leading || b.leaderless != from.beat.leaderless || b.draining != from.beat.draining {
 			nudge(p.wake)
 		}
-		from.beat, from.heard = b, now
+		from.beat, from.heard, from.clock = b, now, reading{time.UnixMicro(int64(b.clock)), now}
 	}
 	return from
 }
@@ -246,7 +252,9 @@ func (p *presence) describeSelf(now time.Time) {
 	self.term, self.lastTerm, self.lastIndex = Term(n.raft.CurrentTerm()), n.disk.lastTerm.Load(), n.raft.LastIndex()
 	self.applied = n.replica.applied.Load()
 	self.failing = n.disk.failure() != nil
-	self.leading = n.raft.State() == raft.Leader && !self.failing
+	// A leader that is heard but hears no majority should not keep the others waiting.
+	before := p.view.Load()
+	self.leading = n.raft.State() == raft.Leader && !self.failing && 1+len(before.linked) >= before.quorum()
 	self.draining = p.draining.Load()
 	self.floats = p.front.Load() != nil
 	self.carrier = !slices.ContainsFunc(p.segments(), func(s Segment) bool { return !s.Carrier() })

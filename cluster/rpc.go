@@ -58,20 +58,30 @@ func (t *raftTransport) admit() {
 	}
 }
 
-func (t *raftTransport) deliver(rpc raft.RPC, giveUp <-chan time.Time) {
+func (t *raftTransport) deliver(rpc raft.RPC, giveUp <-chan time.Time) bool {
 	select {
 	case t.admitted <- rpc:
+		return true
 	case <-giveUp:
 	case <-t.node.ctx.Done():
 	}
+	return false
 }
 
 // campaign makes this node stand for election now, as a leader handing over would.
 func (t *raftTransport) campaign() {
-	t.deliver(raft.RPC{
-		Command:  &raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}},
-		RespChan: make(chan raft.RPCResponse, 1),
-	}, time.After(leaderSilence))
+	n, giveUp := t.node, time.After(leaderSilence)
+	header := raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(n.id), Addr: []byte(n.config.address())}
+	// A candidate would sit out its election timeout, even one that has lost
+	// long ago. Only a higher term makes it a follower at once, so it is asked
+	// for a vote in one, with an empty log that it must refuse.
+	if n.raft.State() == raft.Candidate {
+		stepDown := &raft.RequestVoteRequest{RPCHeader: header, Term: n.raft.CurrentTerm() + 1, LeadershipTransfer: true}
+		if !t.deliver(raft.RPC{Command: stepDown, RespChan: make(chan raft.RPCResponse, 1)}, giveUp) {
+			return
+		}
+	}
+	t.deliver(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: header}, RespChan: make(chan raft.RPCResponse, 1)}, giveUp)
 }
 
 // RequestVote implements [raft.Transport].

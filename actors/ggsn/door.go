@@ -112,7 +112,7 @@ func (g *Gateway) relay(r *request, encoded []byte) {
 		g.waiting.Add(-1)
 		if err != nil {
 			g.unserved(r)
-		} else if len(response) > 0 {
+		} else {
 			g.answer(r.from, response)
 		}
 	})
@@ -122,11 +122,10 @@ func (g *Gateway) relay(r *request, encoded []byte) {
 // refused, so that the SGSN can try another GGSN. An Update or Delete gets no
 // answer: a refusal would cost the context, and the SGSN will ask again.
 func (g *Gateway) unserved(r *request) {
-	now := g.engine.Now()
 	if r.signal != nil {
 		if _, c := g.route(r); c != nil {
-			if answer, repeated := c.Repeat(r.id, now); repeated {
-				g.answer(r.from, g.respond(r, answer))
+			if response, repeated := g.repeat(r, c); repeated {
+				g.answer(r.from, response)
 				return
 			}
 		}
@@ -135,7 +134,7 @@ func (g *Gateway) unserved(r *request) {
 		g.count("dropped_unserved")
 		return
 	}
-	g.refusals.add(r.id.Digest, now)
+	g.refusals.add(r.id.Digest, g.engine.Now())
 	g.answer(r.from, g.refuse(r, gprs.NoResources))
 }
 
@@ -147,6 +146,9 @@ var answerCounts = func() (names [256]string) {
 }()
 
 func (g *Gateway) answer(to netip.AddrPort, response []byte) {
+	if len(response) == 0 {
+		return
+	}
 	// A Cause has the lowest type there is, so it comes first.
 	if len(response) > gtp.MaxHeaderLen+1 && response[gtp.MaxHeaderLen] == gtp.Cause.Type {
 		g.count(answerCounts[response[gtp.MaxHeaderLen+1]])

@@ -55,9 +55,8 @@ func (g *Gateway) serveRequest(r *request, respond responder, attempts int) {
 		g.confirmUnknown(r.message.TEID, known, g.respond(r, pdp.Answer{Cause: gprs.NonExistent}), respond)
 		return
 	}
-	// A committed answer is true on any node, and needs no further commit.
-	if answer, repeated := c.Repeat(r.id, g.engine.Now()); repeated {
-		respond(g.respond(r, answer), nil)
+	if response, repeated := g.repeat(r, c); repeated {
+		respond(response, nil)
 		return
 	}
 	done := func(reply fsm.Signal, err error) {

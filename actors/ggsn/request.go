@@ -192,6 +192,16 @@ func (g *Gateway) respond(r *request, a pdp.Answer) []byte {
 	return gtp.New(kind, a.PeerTEID, r.message.Seq, elements...).Encode()
 }
 
+// repeat returns the response, if one is due, to a request that has come
+// before. A committed answer is true on any node, with or without a leader.
+func (g *Gateway) repeat(r *request, c *pdp.Connection) (response []byte, repeated bool) {
+	answer, repeated := c.Repeat(r.id, g.engine.Now())
+	if answer != nil {
+		response = g.respond(r, *answer)
+	}
+	return response, repeated
+}
+
 // refuse encodes a rejection, to the peer's control TEID if that can be had.
 func (g *Gateway) refuse(r *request, cause gprs.Cause) []byte {
 	teid, given := gtp.TEIDControl.Get(&r.message)

@@ -1,15 +1,28 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
+	"github.com/roamgate/roamgate/features"
 	"github.com/roamgate/roamgate/features/lab"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 )
+
+// binary is the path of this program, which the lab starts its nodes from.
+type binary string
+
+func findBinary() (binary, error) {
+	path, err := os.Executable()
+	return binary(path), err
+}
 
 type demoCmd struct {
 	Once bool `help:"Exit after the failover, and do not serve until Ctrl-C."`
@@ -19,16 +32,55 @@ func (demoCmd) Help() string {
 	return "It needs no root and leaves nothing behind. It exits non-zero if anything was lost."
 }
 
-func (c demoCmd) Run(ctx context.Context) error {
-	binary, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	return lab.Demo(ctx, lab.DemoOptions{Binary: binary, Once: c.Once, Out: os.Stdout})
+func (c demoCmd) Run(ctx context.Context, self binary) error {
+	return lab.Demo(ctx, lab.DemoOptions{Binary: string(self), Once: c.Once, Out: os.Stdout})
 }
 
 type labCmd struct {
-	SGSN sgsnCmd `cmd:"" name:"sgsn" help:"Be an SGSN: activate contexts on any GGSN, ping through them, delete them."`
+	Features featuresCmd `cmd:"" help:"Run the built-in Gherkin specs, or your own, against real nodes on loopback."`
+	SGSN     sgsnCmd     `cmd:"" name:"sgsn" help:"Be an SGSN: activate contexts on any GGSN, ping through them, delete them."`
+	Chaos    chaosCmd    `cmd:"" help:"Do a seeded series of faults to three nodes under load, and judge what the SGSN saw."`
+}
+
+type featuresCmd struct {
+	Paths    []string `arg:"" optional:"" name:"path" help:"Your own .feature files, or folders of them."`
+	Tags     string   `placeholder:"EXPR" help:"Only some scenarios, as in '@gtp and not @root' or '@cluster,@charging'."`
+	Format   string   `default:"pretty" enum:"pretty,progress,cucumber,junit" help:"One of pretty, progress, cucumber (JSON) and junit."`
+	Parallel int      `default:"4" help:"Scenarios at a time, each with a gateway of its own."`
+	Steps    bool     `help:"Print the steps that a scenario can use, and run nothing."`
+}
+
+func (c featuresCmd) Run(ctx context.Context, self binary) error {
+	if c.Steps {
+		fmt.Print(features.Steps())
+		return nil
+	}
+	return features.Run(ctx, features.Options{Binary: string(self), Paths: c.Paths, Tags: c.Tags, Format: c.Format, Parallel: min(max(c.Parallel, 1), 32), Out: os.Stdout})
+}
+
+type chaosCmd struct {
+	Seed       uint64   `help:"Decides the schedule of faults; random by default."`
+	Faults     int      `default:"20" help:"How many faults, up to 5000. Each takes about two seconds."`
+	Kinds      []string `placeholder:"KIND" help:"Only these faults."`
+	LeaderOnly bool     `help:"Aim every fault at the leader."`
+	Contexts   int      `default:"1000" help:"How many contexts stay for the whole run, up to 2000000."`
+	Loopback   bool     `help:"Stay on loopback even as root."`
+	Report     string   `default:"chaos-report.html" placeholder:"FILE" help:"Where to write the report (default chaos-report.html)."`
+}
+
+func (chaosCmd) Help() string {
+	return "As root it builds a network of namespaces, with ip and nft; otherwise it runs on loopback, without the faults from unplug on. The faults: " +
+		strings.Join(lab.ChaosKinds(), ", ") + "."
+}
+
+func (c chaosCmd) Run(ctx context.Context, self binary) error {
+	if c.Faults < 1 || c.Faults > 5000 || c.Contexts < 1 || c.Contexts > 2_000_000 {
+		return errors.New("--faults goes from 1 to 5000, and --contexts from 1 to 2000000")
+	}
+	return lab.Chaos(ctx, lab.ChaosOptions{
+		Binary: string(self), Seed: cmp.Or(c.Seed, 1+rand.Uint64N(1_000_000)), Faults: c.Faults, Kinds: c.Kinds, LeaderOnly: c.LeaderOnly,
+		Contexts: c.Contexts, Loopback: c.Loopback, Report: c.Report, Out: os.Stdout,
+	})
 }
 
 type mobileFlags struct {

@@ -32,6 +32,7 @@ func main() {
 		kong.Name("roamgate"),
 		kong.Description("A packet gateway for mobile networks that loses no subscriber's context when a machine dies."),
 		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.BindToProvider(findBinary),
 		kong.ShortUsageOnError(),
 	)
 	if err := command.Run(); err != nil {

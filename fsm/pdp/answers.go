@@ -11,8 +11,25 @@ import (
 const (
 	// AnswerHold outlasts any SGSN's retransmissions (T3 times N3).
 	AnswerHold = 30 * time.Second
-	maxAnswers = 8
+	// An SGSN has at most one request under way for each NSAPI, so it has had
+	// every answer before the last maxAnswers. A copy of such a request can
+	// still turn up, as from a node that was cut off, and must do nothing.
+	maxAnswers = 16
+	maxServed  = 256
 )
+
+// Served is a request that has been answered.
+type Served struct {
+	_       struct{} `cbor:",toarray"`
+	Digest  uint64
+	TEID    gprs.TEID
+	UnixSec int64
+	// Answer stays encoded, for it is seldom read again. It is nil once the
+	// SGSN must have had it.
+	Answer []byte
+}
+
+func (s Served) fresh(now time.Time) bool { return now.Sub(time.Unix(s.UnixSec, 0)) <= AnswerHold }
 
 type request interface {
 	fsm.Signal
@@ -21,42 +38,51 @@ type request interface {
 
 func (r Request) request() Request { return r }
 
-// Repeat returns the answer that a request has had before. The latest answer
-// never ages: nothing has happened since, so it is still true, whatever the
-// clocks of two leaders say.
-func (c *Connection) Repeat(r Request, now time.Time) (Answer, bool) {
-	for i, answer := range c.Answers {
-		if answer.Request == r && (answer.fresh(now) || i == len(c.Answers)-1) {
-			return answer, true
+// Repeat tells whether a request has come before, and returns its answer if
+// one is still due. The latest never ages: nothing has happened since, so it
+// is still true.
+func (c *Connection) Repeat(r Request, now time.Time) (answer *Answer, repeated bool) {
+	for i, served := range c.Served {
+		if served.Digest != r.Digest || !served.fresh(now) && i < len(c.Served)-1 {
+			continue
 		}
+		if kept, err := fsm.Unmarshal[Answer](served.Answer); err == nil {
+			answer = &kept
+		}
+		return answer, true
 	}
-	return Answer{}, false
+	return nil, false
 }
-
-func (a Answer) fresh(now time.Time) bool { return now.Sub(time.Unix(a.UnixSec, 0)) <= AnswerHold }
 
 // once takes a request, or repeats its answer if it has come before (TS 29.060 7.6).
 func once[R request](act func(*step, R) fsm.State) fsm.Trigger[Connection] {
 	return fsm.Input(func(s *step, r R) fsm.State {
-		if answer, repeated := s.Data.Repeat(r.request(), s.Now); repeated {
-			s.Reply(answer)
-			return fsm.Same
+		answer, repeated := s.Data.Repeat(r.request(), s.Now)
+		if !repeated {
+			return act(s, r)
 		}
-		return act(s, r)
+		if answer != nil {
+			s.Reply(*answer)
+		}
+		return fsm.Same
 	})
 }
 
 // answer replies, and keeps the answer for repeats.
 func answer(s *step, r Request, a Answer) {
-	a.Request, a.UnixSec = r, s.Now.Unix()
-	kept := slices.DeleteFunc(s.Data.Answers, func(old Answer) bool { return !old.fresh(s.Now) })
-	s.Data.Answers = append(kept[max(0, len(kept)-maxAnswers+1):], a)
+	encoded, _ := fsm.Marshal(a) // it holds only plain values
+	served := slices.DeleteFunc(s.Data.Served, func(old Served) bool { return !old.fresh(s.Now) })
+	served = append(served[max(0, len(served)-maxServed+1):], Served{Digest: r.Digest, TEID: r.TEID, UnixSec: s.Now.Unix(), Answer: encoded})
+	if old := len(served) - maxAnswers - 1; old >= 0 {
+		served[old].TEID, served[old].Answer = 0, nil
+	}
+	s.Data.Served = served
 	s.Reply(a)
 }
 
 // unknown refuses a request for a context that is not there. That answer needs
 // no keeping: it will be the same next time.
-func unknown[R request](s *step, r R) fsm.State {
-	s.Reply(Answer{Request: r.request(), Cause: gprs.NonExistent})
+func unknown[R request](s *step, _ R) fsm.State {
+	s.Reply(Answer{Cause: gprs.NonExistent})
 	return fsm.Same
 }

@@ -26,8 +26,8 @@ type Connection struct {
 	SGSN     gprs.Endpoint `cbor:"7,keyasint,omitzero"`
 	Epoch    Epoch         `cbor:"8,keyasint,omitzero"`
 	Contexts []Context     `cbor:"9,keyasint,omitempty"`
-	// Answers are the latest ones, oldest first, for requests that come again.
-	Answers   []Answer `cbor:"10,keyasint,omitempty"`
+	// Served are the latest requests, oldest first, in case they come again.
+	Served    []Served `cbor:"10,keyasint,omitempty"`
 	Pending   *Pending `cbor:"11,keyasint,omitempty"`
 	Accounted bool     `cbor:"12,keyasint,omitzero"`
 	Quiet     bool     `cbor:"13,keyasint,omitzero"` // half of the idle limit has passed
@@ -135,8 +135,8 @@ func keys(c *Connection) []string {
 		keys = append(keys, ContextKey(c.IMSI, context.NSAPI))
 	}
 	// A repeated request finds its answer by the TEID that it was sent to.
-	for _, answer := range c.Answers {
-		holdTEID(answer.Request.TEID)
+	for _, served := range c.Served {
+		holdTEID(served.TEID)
 	}
 	for _, addr := range c.Address.All() {
 		keys = append(keys, AddressKey(c.APN, addr))

@@ -30,7 +30,7 @@ func (p Policy) create(s *step, r Create) fsm.State {
 	profile := p.Profile(r.APN)
 	*c = Connection{
 		IMSI: r.IMSI, MSISDN: r.MSISDN, IMEI: r.IMEI, APN: r.APN, Address: address,
-		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Answers: c.Answers,
+		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Served: c.Served,
 	}
 	a := accept(c, p.addContext(s, r.Tunnel, r.Offer, nil), r.Gateway)
 	a.Cause, a.Address = r.Offer.Cause, address

@@ -8,8 +8,8 @@ import (
 
 // Request identifies one request of an SGSN. A retransmission has the same.
 type Request struct {
-	Digest uint64    `cbor:"1,keyasint"` // of its source and all its octets
-	TEID   gprs.TEID `cbor:"2,keyasint,omitzero"`
+	Digest uint64 // of its source and all its octets
+	TEID   gprs.TEID
 }
 
 // Tunnel is what a Create or Update says about one context.
@@ -120,18 +120,16 @@ type (
 
 // Answer is the content of a response to the SGSN.
 type Answer struct {
-	Request  Request    `cbor:"1,keyasint"`
-	UnixSec  int64      `cbor:"2,keyasint"`
-	Cause    gprs.Cause `cbor:"3,keyasint"`
-	PeerTEID gprs.TEID  `cbor:"4,keyasint,omitzero"`
+	Cause    gprs.Cause `cbor:"1,keyasint"`
+	PeerTEID gprs.TEID  `cbor:"2,keyasint,omitzero"`
 
-	Control    gprs.TEID       `cbor:"5,keyasint,omitzero"`
-	Data       gprs.TEID       `cbor:"6,keyasint,omitzero"`
-	ChargingID gprs.ChargingID `cbor:"7,keyasint,omitzero"`
-	Address    gprs.Address    `cbor:"8,keyasint,omitzero"`
-	PCO        gprs.PCO        `cbor:"9,keyasint,omitempty"`
-	QoS        gprs.QoS        `cbor:"10,keyasint,omitempty"`
-	Gateway    Gateway         `cbor:"11,keyasint,omitzero"`
+	Control    gprs.TEID       `cbor:"3,keyasint,omitzero"`
+	Data       gprs.TEID       `cbor:"4,keyasint,omitzero"`
+	ChargingID gprs.ChargingID `cbor:"5,keyasint,omitzero"`
+	Address    gprs.Address    `cbor:"6,keyasint,omitzero"`
+	PCO        gprs.PCO        `cbor:"7,keyasint,omitempty"`
+	QoS        gprs.QoS        `cbor:"8,keyasint,omitempty"`
+	Gateway    Gateway         `cbor:"9,keyasint,omitzero"`
 }
 
 // Outputs.

@@ -138,14 +138,15 @@ func ClusterConfig(c *config.Config, log *slog.Logger) cluster.Config {
 }
 
 func (n *node) openCluster() (err error) {
-	if n.cluster, err = cluster.Open(ClusterConfig(n.config, n.log)); err != nil {
+	c := ClusterConfig(n.config, n.log)
+	c.Clock = func() time.Time { return time.Now().Add(time.Duration(n.skew.Load())) }
+	if n.cluster, err = cluster.Open(c); err != nil {
 		if _, listening := errors.AsType[*net.OpError](err); listening {
 			return n.explain("cluster.members."+n.config.Node.ID, err)
 		}
 		return n.explain("node.data_dir", err)
 	}
-	now := func() time.Time { return time.Now().Add(time.Duration(n.skew.Load())) }
-	n.engine = actors.New(n.cluster, actors.Options{Log: n.log, Now: now})
+	n.engine = actors.New(n.cluster, actors.Options{Log: n.log})
 	n.rest = append(n.rest, n.engine.Close)
 	n.closeAt(&n.rest, n.cluster)
 	return nil

@@ -22,13 +22,15 @@ apns:
 `
 
 // Expand fills in the rig's addresses: ${gn}, ${gi}, ${sgsn}, ${sgsn2},
-// ${host}, ${host2} and ${cluster}; and its directory, ${dir}.
+// ${rnc}, ${host}, ${host2}, and ${gw1} to ${gw4} on the cluster link; and its
+// directory, ${dir}.
 func (r *Rig) Expand(text string) string {
+	link := func(index int) string { return r.Addr(Cluster, firstNode+index).String() }
 	return strings.NewReplacer(
 		"${gn}", r.Service(Gn).String(), "${gi}", r.Service(Gi).String(),
 		"${sgsn}", r.Peer(Gn, 0).String(), "${sgsn2}", r.Peer(Gn, 1).String(), "${rnc}", r.Peer(Gn, 2).String(),
 		"${host}", r.Peer(Gi, 0).String(), "${host2}", r.Peer(Gi, 1).String(),
-		"${cluster}", r.Addr(Cluster, firstNode).String(), "${dir}", r.Dir,
+		"${gw1}", link(0), "${gw2}", link(1), "${gw3}", link(2), "${gw4}", link(3), "${dir}", r.Dir,
 	).Replace(text)
 }
 

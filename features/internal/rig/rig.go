@@ -207,11 +207,14 @@ func (r *Rig) Crashed() error {
 
 // Logs returns the end of every node's log.
 func (r *Rig) Logs() string {
-	const shown = 40
+	const shown = 25
 	var b strings.Builder
 	for _, n := range r.Nodes {
-		lines := slices.Collect(strings.Lines(n.Log()))
-		fmt.Fprintf(&b, "--- %s\n%s", n.ID, strings.Join(lines[max(0, len(lines)-shown):], ""))
+		lines := strings.Split(strings.TrimSpace(n.Log()), "\n")
+		fmt.Fprintln(&b, "---", n.ID)
+		for _, line := range lines[max(0, len(lines)-shown):] {
+			fmt.Fprintf(&b, "%.400s\n", line)
+		}
 	}
 	return b.String()
 }

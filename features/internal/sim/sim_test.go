@@ -1,0 +1,86 @@
+package sim
+
+import (
+	"bytes"
+	"flag"
+	"io"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/roamgate/roamgate/features/internal/judge"
+)
+
+var (
+	seeds  = flag.Uint64("seeds", 2000, "how many seeds to run")
+	replay = flag.Uint64("seed", 0, "run only this seed, with a trace")
+)
+
+func workloads() []Workload { return []Workload{&GTP{}} }
+
+func TestSeeds(t *testing.T) {
+	first, last := uint64(1), *seeds
+	if testing.Short() {
+		last = 100
+	}
+	var trace io.Writer
+	if *replay != 0 {
+		first, last, trace = *replay, *replay, t.Output()
+	}
+	var (
+		lanes  sync.WaitGroup
+		next   atomic.Uint64
+		mu     sync.Mutex
+		faults = map[string]int{}
+	)
+	for range runtime.GOMAXPROCS(0) {
+		lanes.Go(func() {
+			for seed := first + next.Add(1) - 1; seed <= last && !t.Failed(); seed = first + next.Add(1) - 1 {
+				w, checks := Run(Options{Seed: seed, Trace: trace}, workloads()...)
+				if failed := judge.Failed(checks); len(failed) > 0 {
+					t.Errorf("%+v\nreplay with: go test ./features/internal/sim -run Seeds -seed %d", failed, seed)
+				}
+				mu.Lock()
+				for name, count := range w.Faults {
+					faults[name] += count
+				}
+				mu.Unlock()
+			}
+		})
+	}
+	lanes.Wait()
+	if t.Log(faults); *replay == 0 && len(faults) < 6 {
+		t.Error("some kinds of fault never happened")
+	}
+}
+
+func TestASeedReplaysExactly(t *testing.T) {
+	for seed := range uint64(20) {
+		var first, second bytes.Buffer
+		Run(Options{Seed: seed, Trace: &first}, workloads()...)
+		Run(Options{Seed: seed, Trace: &second}, workloads()...)
+		if first.Len() == 0 || first.String() != second.String() {
+			t.Fatalf("seed %d took another course the second time", seed)
+		}
+	}
+}
+
+func TestPlantedFlawsAreCaught(t *testing.T) {
+	for flaw, want := range map[Flaw][]string{
+		AnswerBeforeCommit: {judge.NoneLost, judge.NoneBack, judge.Linearizable},
+		LostRecord:         {judge.NoneLost, judge.Linearizable},
+		UnclaimedAddress:   {judge.NoneDoubled},
+	} {
+		for seed := uint64(1); seed <= 2000 && len(want) > 0; seed++ {
+			_, checks := Run(Options{Seed: seed, Flaw: flaw}, &GTP{})
+			for _, failed := range judge.Failed(checks) {
+				want = slices.DeleteFunc(want, func(name string) bool { return name == failed.Name })
+			}
+		}
+		if len(want) > 0 {
+			t.Errorf("flaw %d never broke %q", flaw, want)
+		}
+	}
+}

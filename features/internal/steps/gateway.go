@@ -1,0 +1,175 @@
+package steps
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cucumber/godog"
+
+	"github.com/roamgate/roamgate/features/internal/pdn"
+	"github.com/roamgate/roamgate/features/internal/rig"
+	"github.com/roamgate/roamgate/internal/admin"
+	"github.com/roamgate/roamgate/internal/config"
+)
+
+var gatewaySteps = []step{
+	{
+		`a gateway of (\d) nodes?( in namespaces)?`, "a gateway of N nodes [in namespaces] [with this configuration:]",
+		"Starts the nodes. The doc string is merged over the lab's configuration. Without root, a scenario in namespaces is skipped.",
+		(*world).start,
+	},
+	{
+		`the gateway has (\d+) contexts?`, "the gateway has N contexts",
+		"Waits until every node that is up has that many.",
+		(*world).hasContexts,
+	},
+	{
+		`the gateway has counted "(\w+)"`, `the gateway has counted "NAME"`,
+		"Some node's `status` shows a count of that name above 0.",
+		(*world).hasCounted,
+	},
+	{
+		`the operator runs "([^"]+)"(?: on (gw\d))?`, `the operator runs "ARGUMENTS" [on gwN]`,
+		"Runs `roamgate` with a node's configuration, by default the leader's. It must succeed.",
+		(*world).operate,
+	},
+	{
+		`the (output|log) contains "(.+)"`, `the output|log contains "TEXT"`,
+		"Looks in what the last command printed, or waits for it in the nodes' logs.",
+		(*world).contains,
+	},
+	{`(\S+) (?:passes|pass)`, "DURATION passes", "Waits, as in `1500ms passes`.", (*world).wait},
+}
+
+func (w *world) start(args []string, given argument) (err error) {
+	isolated := args[1] != ""
+	if w.rig != nil || quantity(args[0]) == 0 {
+		return errors.New("a scenario has one gateway, of 1 to 9 nodes")
+	}
+	if isolated && rig.CanIsolate() != nil {
+		return godog.ErrSkip
+	}
+	r, err := rig.New(rig.Options{Binary: w.binary, Nodes: quantity(args[0]), Isolated: isolated, Config: given.text})
+	if err != nil {
+		return err
+	}
+	w.rig, w.closers = r, append(w.closers, r)
+	if err := r.Start(w.ctx); err != nil {
+		return err
+	}
+	if w.config, err = config.Load(r.Nodes[0].Config); err != nil {
+		return err
+	}
+	return r.Internet.Do(func() error {
+		w.network, err = pdn.Open(r.Peer(rig.Gi, 0), r.Service(rig.Gi), func(key uint32, data []byte) {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			w.packets = append(w.packets, packet{key: key, data: bytes.Clone(data)})
+		})
+		if err == nil {
+			w.closers = append(w.closers, w.network)
+		}
+		return err
+	})
+}
+
+// statuses waits until the views of the nodes that are up pass a check.
+func (w *world) statuses(check func([]admin.Status) error) error {
+	return rig.Await(w.ctx, func() error {
+		var all []admin.Status
+		for _, n := range w.rig.Up() {
+			s, err := n.Status(w.ctx)
+			if err != nil {
+				return err
+			}
+			all = append(all, s)
+		}
+		if len(all) == 0 {
+			return errors.New("no node is up")
+		}
+		return check(all)
+	})
+}
+
+func (w *world) hasContexts(args []string, _ argument) error {
+	return w.statuses(func(all []admin.Status) error {
+		for _, s := range all {
+			if s.GGSN.Contexts != quantity(args[0]) || !s.Ready {
+				return fmt.Errorf("%s has %d (ready: %t)", s.Node, s.GGSN.Contexts, s.Ready)
+			}
+		}
+		return nil
+	})
+}
+
+func (w *world) hasCounted(args []string, _ argument) error {
+	return w.statuses(func(all []admin.Status) error {
+		for _, s := range all {
+			actors := map[string]uint64{}
+			for _, m := range s.Machines {
+				actors["discarded"] += m.Discarded
+				actors["actor_restarts"] += m.Restarts
+				actors["quarantined"] += uint64(m.Quarantined)
+			}
+			if s.GGSN.Signalling[args[0]]+s.Forwarder[args[0]]+actors[args[0]] > 0 {
+				return nil
+			}
+		}
+		return fmt.Errorf("it has not: %v %v", all[0].GGSN.Signalling, all[0].Forwarder)
+	})
+}
+
+func (w *world) operate(args []string, _ argument) error {
+	nodes, err := w.nodes(cmp.Or(args[1], "the leader"))
+	if err != nil {
+		return err
+	}
+	words := strings.Fields(args[0])
+	if w.output, err = nodes[0].Run(words...); err != nil {
+		return err
+	}
+	// The lab follows what the operator does to the membership.
+	for _, n := range w.rig.Nodes {
+		switch command := strings.Join(words[:min(2, len(words))], " "); command {
+		case "cluster remove", "cluster add":
+			if slices.Contains(words, string(n.ID)) {
+				n.Retired = command == "cluster remove"
+			}
+		case "cluster restore", "cluster recover":
+			n.Retired = n != nodes[0]
+		}
+	}
+	return nil
+}
+
+func (w *world) contains(args []string, _ argument) error {
+	if args[0] == "output" {
+		if !strings.Contains(w.output, args[1]) {
+			return fmt.Errorf("it is:\n%s", w.output)
+		}
+		return nil
+	}
+	return rig.Await(w.ctx, func() error {
+		if !slices.ContainsFunc(w.rig.Nodes, func(n *rig.Node) bool { return strings.Contains(n.Log(), args[1]) }) {
+			return errors.New("no node has logged that")
+		}
+		return nil
+	})
+}
+
+func (w *world) wait(args []string, _ argument) error {
+	d, err := time.ParseDuration(args[0])
+	if err != nil {
+		return err
+	}
+	select {
+	case <-time.After(d):
+	case <-w.ctx.Done():
+	}
+	return w.ctx.Err()
+}

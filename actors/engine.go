@@ -139,7 +139,7 @@ func (e *Engine) Stats() map[string]Stats {
 	return stats
 }
 
-// Survive, deferred, reports a panic and lets the goroutine go on. It is for
+// Survive is deferred: it reports a panic and lets the goroutine go on. It is for
 // the code around the actors that handles one input at a time.
 func (e *Engine) Survive(input string) {
 	if reason := recover(); reason != nil && e.complain.Allow() {

@@ -26,15 +26,16 @@ type beat struct {
 	carrier    bool // every segment is plugged in
 	draining   bool
 	failing    bool // its disk
+	disowns    bool // the leader tells the receiver that it is no member
 }
 
-func (b *beat) append(frame []byte) []byte {
-	frame = appendField(frame, string(b.node))
+func (b *beat) encode() []byte {
+	frame := appendField(make([]byte, 0, 96), string(b.node))
 	for _, n := range []uint64{b.boot, b.seq, uint64(b.term), b.lastTerm, b.lastIndex, b.applied, b.announcements, b.clock} {
 		frame = appendNumber(frame, n)
 	}
 	frame = appendStrings(frame, b.hears)
-	return appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing)
+	return appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing, b.disowns)
 }
 
 // parseBeat ignores what follows, so that a later release can add fields.
@@ -45,7 +46,7 @@ func parseBeat(frame []byte) (beat, error) {
 		term: Term(r.number()), lastTerm: r.number(), lastIndex: r.number(), applied: r.number(),
 		announcements: r.number(), clock: r.number(), hears: readStrings[NodeID](&r),
 	}
-	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing)
+	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing, &b.disowns)
 	return b, r.err
 }
 

@@ -21,7 +21,7 @@ func (n *Node) Now() time.Time { return n.presence.view.Load().clock.at(time.Now
 // agreeOnTime returns the median of the clocks. Of two middle ones it takes
 // the one nearer to the time so far.
 func agreeOnTime(own, soFar time.Time, others []time.Time) time.Time {
-	all := append(others, own)
+	all := append([]time.Time{own}, others...)
 	slices.SortFunc(all, time.Time.Compare)
 	median := all[len(all)/2]
 	if lower := all[(len(all)-1)/2]; lower.Sub(soFar).Abs() < median.Sub(soFar).Abs() {

@@ -77,13 +77,7 @@ func connected(b beat, live []beat) bool {
 
 func (p *presence) hold(v *view, stalled bool) {
 	best, found := chooseHolder(append([]beat{p.self}, v.peers...))
-	var rivalry uint64
-	for _, b := range v.peers {
-		rivalry += b.announcements
-	}
-	contested := rivalry != p.rivalry || stalled
-	p.rivalry = rivalry
-	_, member := v.role(p.node.id)
+	contested := p.contested.Swap(false) || stalled
 
 	switch {
 	case found && best.node == p.node.id:
@@ -95,7 +89,7 @@ func (p *presence) hold(v *view, stalled bool) {
 		p.self.holding = true
 		p.self.announcements++
 		(*p.front.Load()).Announce()
-	case found && best.holding, !member:
+	case found && best.holding, !v.member:
 		p.release()
 	}
 	if p.self.holding {

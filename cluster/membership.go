@@ -15,6 +15,7 @@ const (
 	addService      = "cluster/add"
 	removeService   = "cluster/remove"
 	handoverService = "cluster/handover"
+	leaderService   = "cluster/leader"
 	syncService     = "cluster/sync"
 
 	// catchUpLimit bounds the wait for a new member to load the records.
@@ -36,9 +37,9 @@ func (n *Node) Remove(ctx context.Context, id NodeID) error {
 
 // Handover moves the leadership to a node, or with "" to the best other one.
 func (n *Node) Handover(ctx context.Context, to NodeID) error {
-	from := n.presence.view.Load().leader
-	if from == "" {
-		return ErrNoLeader
+	from, err := n.Call(ctx, leaderService, nil)
+	if err != nil {
+		return err
 	}
 	return n.callWith(ctx, handoverService, string(to), string(from))
 }
@@ -52,6 +53,7 @@ func (n *Node) callWith(ctx context.Context, service string, args ...string) err
 }
 
 func (n *Node) handleMembership() {
+	n.Handle(leaderService, func(_ []byte, respond func([]byte, error)) { respond([]byte(n.id), nil) })
 	for service, serve := range map[string]func(id NodeID, arg string) error{
 		addService:      n.add,
 		removeService:   func(id NodeID, _ string) error { return n.remove(id) },

@@ -95,7 +95,7 @@ func Open(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.handleMembership()
-	for _, task := range []func(){n.links.accept, n.presence.run, n.commits.run, n.commits.settle, n.lead, n.enrol, n.compact} {
+	for _, task := range []func(){n.links.accept, n.rpc.admit, n.presence.run, n.commits.run, n.commits.settle, n.lead, n.enrol, n.compact} {
 		n.tasks.Go(task)
 	}
 	return n, nil

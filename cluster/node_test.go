@@ -314,3 +314,15 @@ func TestOneWrongClockIsOutvoted(t *testing.T) {
 		}
 	}
 }
+
+func TestANodeThatMissedItsRemovalLetsGo(t *testing.T) {
+	c := newTestCluster(t, "a", "b", "c")
+	c.settle()
+	c.must(c.nodes["a"].Handover(t.Context(), "a"))
+	removed, front := c.nodes["c"], &testFront{}
+	removed.Float(front)
+	// Its log stays as it is, with itself among the members.
+	c.must(removed.disk.Close())
+	c.must(c.nodes["a"].Remove(t.Context(), "c"))
+	c.eventually("it knows", func() bool { return !removed.Ready() && !front.held.Load() })
+}

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -42,6 +43,7 @@ type view struct {
 	peers      []beat // those heard lately
 	linked     []NodeID
 	members    []raft.Server
+	member     bool // this node is one
 	out        map[NodeID]*outbound
 	leader     NodeID // "" if none is heard
 	holder     NodeID
@@ -57,10 +59,13 @@ type presence struct {
 	view     atomic.Pointer[view]
 	front    atomic.Pointer[Front]
 	draining atomic.Bool
+	// contested says that some node, member or not, has announced the addresses.
+	contested atomic.Bool
 
 	mu         sync.Mutex
 	peers      map[NodeID]*peer
 	leaderSeen time.Time
+	disowned   bool
 	leaderDied bool // its link was closed, so there is no need to wait
 
 	// These belong to run.
@@ -72,8 +77,7 @@ type presence struct {
 	campaigns  int    // since there was a leader
 	goal       uint64 // the leader's applied index at goalSet
 	goalSet    time.Time
-	outvoted   bool   // on the time
-	rivalry    uint64 // the peers' announcements, summed
+	outvoted   bool // on the time
 }
 
 func newPresence(n *Node) *presence {
@@ -120,6 +124,8 @@ func (p *presence) tick(interval time.Duration) {
 	p.pollSegments(now)
 	p.describeSelf(now)
 	p.survey(v, now)
+	_, listed := v.role(p.node.id)
+	v.member = listed && (!p.disowned || p.self.leading)
 	p.readClocks(v, now)
 	p.mu.Unlock()
 
@@ -165,15 +171,16 @@ func (p *presence) connect(members []raft.Server) map[NodeID]*outbound {
 
 // listen takes the beats of one inbound link.
 func (p *presence) listen(c *link) {
-	newStream(c).run(func(frame []byte) {
-		b, err := parseBeat(frame)
-		if err != nil || b.node != c.peer.node {
-			return
+	s := newStream(c)
+	s.run(func(frame []byte) {
+		p.hear(c.peer.node, frame, c)
+		// A node may miss the entry that removes it. Hearing no one, it would
+		// take itself for the last survivor and hold the addresses.
+		if v := p.view.Load(); v.self.leading && v.out[c.peer.node] == nil {
+			self := v.self
+			self.disowns = true
+			s.send(self.encode())
 		}
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		from := p.record(b, time.Now())
-		from.linked, from.link = time.Now(), c
 	})
 	// The kernel closes the sockets of a killed process: the fastest news there is.
 	p.mu.Lock()
@@ -185,6 +192,22 @@ func (p *presence) listen(c *link) {
 	nudge(p.wake)
 }
 
+// hear takes a beat from the cluster link; c is nil if it came back on our own.
+func (p *presence) hear(id NodeID, frame []byte, c *link) {
+	b, err := parseBeat(frame)
+	if err != nil || b.node != id {
+		return
+	}
+	now := time.Now()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	from := p.record(b, now)
+	from.linked, from.link = now, cmp.Or(c, from.link)
+	if b.leading && b.term >= p.view.Load().self.term {
+		p.disowned = b.disowns
+	}
+}
+
 func (p *presence) record(b beat, now time.Time) *peer {
 	from := p.peers[b.node]
 	if from == nil || from.beat.boot != b.boot {
@@ -192,6 +215,9 @@ func (p *presence) record(b beat, now time.Time) *peer {
 		p.peers[b.node] = from
 	}
 	if b.seq > from.beat.seq {
+		if b.announcements != from.beat.announcements {
+			p.contested.Store(true)
+		}
 		if b.leading != from.beat.leading || b.leaderless != from.beat.leaderless || b.draining != from.beat.draining {
 			nudge(p.wake)
 		}
@@ -301,11 +327,11 @@ func (p *presence) survey(v *view, now time.Time) {
 }
 
 func (p *presence) judgeReadiness(v *view, now time.Time) {
-	role, member := v.role(p.node.id)
-	p.self.voting = member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing
+	role, _ := v.role(p.node.id)
+	p.self.voting = v.member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing
 	_, leading := p.node.Leading()
 	switch late := now.Sub(p.goalSet) > maxLag; {
-	case !member || leading:
+	case !v.member || leading:
 		p.self.ready, p.goalSet = leading, time.Time{}
 	case v.leader == "" || p.goalSet.IsZero():
 		// With no leader to compare with, a node stays as ready as it was.
@@ -318,7 +344,7 @@ func (p *presence) judgeReadiness(v *view, now time.Time) {
 }
 
 func (p *presence) broadcast() {
-	frame := p.self.append(nil)
+	frame := p.self.encode()
 	for _, o := range p.out {
 		if s := o.beats.Load(); s != nil {
 			s.send(frame)

@@ -222,7 +222,8 @@ func (r *relay) release(due func(*ask) bool) {
 func (r *relay) review() {
 	now := time.Now()
 	via, err := r.route(now)
-	r.release(func(a *ask) bool { return now.After(a.deadline) })
+	current := r.node.Ready() // otherwise its table is not worth waiting for
+	r.release(func(a *ask) bool { return !current || now.After(a.deadline) })
 	var resend, failed []*ask
 	r.mu.Lock()
 	for _, a := range r.asks {

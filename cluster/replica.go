@@ -87,19 +87,21 @@ func (r *replica) Restore(source io.ReadCloser) error {
 // until the log outweighs the records keeps the cost for each commit constant.
 func (n *Node) compact() {
 	const leastOctets = 16 << 20
-	for n.sleep(500 * time.Millisecond) {
+	for failures := 0; n.sleep(500 * time.Millisecond); {
 		_, held := n.Table().size()
 		entries, octets := n.replica.entries.Load(), n.replica.octets.Load()
 		if entries < int64(n.config.SnapshotEntries) && octets < int64(max(leastOctets, held)) {
 			continue
 		}
 		if err := n.await(n.raft.Snapshot()); err != nil {
-			if n.Err() == nil {
+			// Raft refuses for a moment whenever the members change.
+			if failures++; failures%60 == 3 {
 				n.log.Warn("cannot take a snapshot, so the log keeps growing", "error", err)
 			}
-			n.sleep(5 * time.Second)
+			n.sleep(time.Duration(min(failures, 10)) * raftTimeout)
 			continue
 		}
+		failures = 0
 		n.replica.entries.Add(-entries)
 		n.replica.octets.Add(-octets)
 	}

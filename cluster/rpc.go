@@ -33,7 +33,6 @@ func newRaftTransport(n *Node) *raftTransport {
 		Timeout:                 30 * time.Second, // covers loading a large snapshot; presence cuts dead links sooner
 		MsgpackUseNewTimeFormat: true,
 	})
-	n.tasks.Go(t.admit)
 	return t
 }
 
@@ -53,7 +52,11 @@ func (t *raftTransport) admit() {
 					continue
 				}
 			}
-			t.deliver(rpc, nil)
+			if _, handedOver := rpc.Command.(*raft.TimeoutNowRequest); handedOver {
+				t.stand(rpc, nil)
+			} else {
+				t.deliver(rpc, nil)
+			}
 		}
 	}
 }
@@ -70,18 +73,25 @@ func (t *raftTransport) deliver(rpc raft.RPC, giveUp <-chan time.Time) bool {
 
 // campaign makes this node stand for election now, as a leader handing over would.
 func (t *raftTransport) campaign() {
-	n, giveUp := t.node, time.After(leaderSilence)
-	header := raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(n.id), Addr: []byte(n.config.address())}
+	t.stand(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: t.header()}, RespChan: make(chan raft.RPCResponse, 1)}, time.After(leaderSilence))
+}
+
+func (t *raftTransport) header() raft.RPCHeader {
+	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(t.node.id), Addr: []byte(t.node.config.address())}
+}
+
+func (t *raftTransport) stand(timeoutNow raft.RPC, giveUp <-chan time.Time) {
+	n := t.node
 	// A candidate would sit out its election timeout, even one that has lost
 	// long ago. Only a higher term makes it a follower at once, so it is asked
 	// for a vote in one, with an empty log that it must refuse.
 	if n.raft.State() == raft.Candidate {
-		stepDown := &raft.RequestVoteRequest{RPCHeader: header, Term: n.raft.CurrentTerm() + 1, LeadershipTransfer: true}
+		stepDown := &raft.RequestVoteRequest{RPCHeader: t.header(), Term: n.raft.CurrentTerm() + 1, LeadershipTransfer: true}
 		if !t.deliver(raft.RPC{Command: stepDown, RespChan: make(chan raft.RPCResponse, 1)}, giveUp) {
 			return
 		}
 	}
-	t.deliver(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: header}, RespChan: make(chan raft.RPCResponse, 1)}, giveUp)
+	t.deliver(timeoutNow, giveUp)
 }
 
 // RequestVote implements [raft.Transport].

@@ -127,7 +127,7 @@ func (n *Node) connect(id NodeID, address string) *outbound {
 			slot.Store(nil)
 		}
 	}
-	n.tasks.Go(func() { keep(beatLane, &o.beats, func([]byte) {}) })
+	n.tasks.Go(func() { keep(beatLane, &o.beats, func(frame []byte) { n.presence.hear(id, frame, nil) }) })
 	n.tasks.Go(func() { keep(relayLane, &o.relay, n.relay.receiveAnswer) })
 	return o
 }

@@ -71,7 +71,7 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 }
 
 func (g *Gateway) arrive(from netip.AddrPort, datagram []byte) []byte {
-	a := arrival{from: from, datagram: datagram}
+	a := arrival{from: from, seen: uint64(g.store.Table().Revision()), datagram: datagram}
 	for _, addr := range g.settings.Addresses {
 		if addr.Is4() {
 			a.gateway[0] = addr
@@ -99,43 +99,57 @@ func (g *Gateway) admit(r *request, encoded []byte) {
 	switch {
 	case r.refusal != 0 && !g.restarted(r):
 		g.answer(r.from, g.refuse(r, r.refusal))
-	case creates && (g.waiting.Load() >= MaxActivations || g.refusals.has(r.id.Digest, g.engine.Now())):
-		g.unserved(r)
+	case creates && g.refusals.has(r.id.Digest, g.engine.Now()):
+		g.answer(r.from, g.fallback(r))
 	default:
 		g.relay(r, encoded)
 	}
 }
 
+// relay has one copy of a message on its way at a time. Retransmissions would
+// add to the load just when it is highest, and could get different answers.
 func (g *Gateway) relay(r *request, encoded []byte) {
-	g.waiting.Add(1)
-	g.store.Ask(signalService, encoded, patience, func(response []byte, err error) {
-		g.waiting.Add(-1)
-		if err != nil {
-			g.unserved(r)
-		} else {
+	g.mu.Lock()
+	_, underWay := g.waiting[r.id.Digest]
+	shed := r.message.Type == gtp.CreateRequest && len(g.waiting) >= MaxActivations
+	if !underWay && !shed {
+		g.waiting[r.id.Digest] = struct{}{}
+	}
+	g.mu.Unlock()
+	switch {
+	case underWay:
+	case shed:
+		g.answer(r.from, g.fallback(r))
+	default:
+		g.store.Ask(signalService, encoded, patience, func(response []byte, err error) {
+			if err != nil {
+				response = g.fallback(r)
+			}
+			g.mu.Lock()
+			delete(g.waiting, r.id.Digest)
+			g.mu.Unlock()
 			g.answer(r.from, response)
-		}
-	})
+		})
+	}
 }
 
-// unserved ends a request that the leader cannot take. An activation is
+// fallback answers a request that the leader cannot take. An activation is
 // refused, so that the SGSN can try another GGSN. An Update or Delete gets no
 // answer: a refusal would cost the context, and the SGSN will ask again.
-func (g *Gateway) unserved(r *request) {
+func (g *Gateway) fallback(r *request) []byte {
 	if r.signal != nil {
 		if _, c := g.route(r); c != nil {
 			if response, repeated := g.repeat(r, c); repeated {
-				g.answer(r.from, response)
-				return
+				return response
 			}
 		}
 	}
 	if r.message.Type != gtp.CreateRequest {
 		g.count("dropped_unserved")
-		return
+		return nil
 	}
 	g.refusals.add(r.id.Digest, g.engine.Now())
-	g.answer(r.from, g.refuse(r, gprs.NoResources))
+	return g.refuse(r, gprs.NoResources)
 }
 
 var answerCounts = func() (names [256]string) {

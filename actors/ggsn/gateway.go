@@ -76,11 +76,11 @@ type Gateway struct {
 
 	index      index
 	refusals   refusals
-	waiting    atomic.Int32 // requests at this door
 	seq        atomic.Uint32
 	chargingID atomic.Uint64
 
 	mu       sync.Mutex
+	waiting  map[uint64]struct{} // at this door, by digest
 	counts   map[string]uint64
 	asked    map[uint16]asked
 	hearing  map[hearing][]func(pdp.Epoch, error)
@@ -94,7 +94,7 @@ func New(engine *actors.Engine, settings Settings, options Options) (*Gateway, e
 	}
 	g := &Gateway{
 		settings: settings, options: options, engine: engine, store: engine.Store(), apns: map[gprs.APN]*APN{},
-		index: newIndex(), counts: map[string]uint64{}, asked: map[uint16]asked{},
+		index: newIndex(), waiting: map[uint64]struct{}{}, counts: map[string]uint64{}, asked: map[uint16]asked{},
 		hearing: map[hearing][]func(pdp.Epoch, error){}, sweeping: map[netip.Addr]bool{},
 	}
 	// An SGSN remembers the numbers that the former leader used.

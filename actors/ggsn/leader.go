@@ -135,7 +135,7 @@ func (g *Gateway) create(id string, existing *pdp.Connection, addressed gprs.TEI
 	}
 	apn := g.apns[c.APN]
 	reserved := apn.reserve(&c.Offer.Address, g.engine.Now())
-	c.Offer.TEID, c.Offer.ChargingID = g.newTEID(), g.newChargingID()
+	c.Offer.TEID, c.Offer.ChargingID, c.Offer.Revision = g.newTEID(), g.newChargingID(), uint64(g.store.Table().Revision())+1
 	g.connections.Send(id, c, func(reply fsm.Signal, err error) {
 		apn.unreserve(reserved)
 		done(reply, err)

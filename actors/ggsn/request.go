@@ -19,32 +19,39 @@ import (
 type arrival struct {
 	from     netip.AddrPort
 	gateway  [2]netip.Addr // that node's own addresses, IPv4 and IPv6
+	seen     uint64        // the revision of its table
 	datagram []byte
 }
 
-// On the way to the leader an arrival is three addresses, a port and the datagram.
-const arrivalHeader = 3*16 + 2
+// On the way to the leader an arrival is the node's part (its two addresses and
+// its revision), and then the peer's (its address and port, and the datagram).
+const (
+	peerPart      = 2*16 + 8
+	arrivalHeader = peerPart + 16 + 2
+)
 
 func (a arrival) encode() []byte {
-	b := make([]byte, 0, arrivalHeader+len(a.datagram))
-	for _, addr := range [...]netip.Addr{a.gateway[0], a.gateway[1], a.from.Addr()} {
-		octets := addr.As16()
-		b = append(b, octets[:]...)
-	}
-	return append(binary.BigEndian.AppendUint16(b, a.from.Port()), a.datagram...)
+	b := make([]byte, arrivalHeader, arrivalHeader+len(a.datagram))
+	*(*[16]byte)(b), *(*[16]byte)(b[16:]), *(*[16]byte)(b[peerPart:]) = a.gateway[0].As16(), a.gateway[1].As16(), a.from.Addr().As16()
+	binary.BigEndian.PutUint64(b[32:], a.seen)
+	binary.BigEndian.PutUint16(b[peerPart+16:], a.from.Port())
+	return append(b, a.datagram...)
 }
 
 func decodeArrival(b []byte) (arrival, bool) {
 	if len(b) < arrivalHeader {
 		return arrival{}, false
 	}
-	addr := func(i int) netip.Addr {
-		if a := netip.AddrFrom16([16]byte(b[16*i:])); !a.IsUnspecified() {
+	addr := func(at int) netip.Addr {
+		if a := netip.AddrFrom16([16]byte(b[at:])); !a.IsUnspecified() {
 			return a.Unmap()
 		}
 		return netip.Addr{}
 	}
-	return arrival{netip.AddrPortFrom(addr(2), binary.BigEndian.Uint16(b[48:])), [2]netip.Addr{addr(0), addr(1)}, b[arrivalHeader:]}, true
+	return arrival{
+		from: netip.AddrPortFrom(addr(peerPart), binary.BigEndian.Uint16(b[peerPart+16:])), gateway: [2]netip.Addr{addr(0), addr(16)},
+		seen: binary.BigEndian.Uint64(b[32:]), datagram: b[arrivalHeader:],
+	}, true
 }
 
 // own returns the gateway's address in the IP version of a peer's.
@@ -66,7 +73,7 @@ type request struct {
 
 // digest tells a retransmission from another request with the same sequence number.
 func digest(encoded []byte) uint64 {
-	sum := sha256.Sum256(encoded[2*16:]) // the same whichever node it came to
+	sum := sha256.Sum256(encoded[peerPart:]) // the same whichever node it came to
 	return binary.BigEndian.Uint64(sum[:])
 }
 
@@ -100,8 +107,7 @@ func (g *Gateway) read(encoded []byte) (*request, error) {
 	case gtp.DeleteRequest:
 		r.signal = pdp.Delete{Request: r.id, NSAPI: gtp.NSAPI.Need(&m, &r.refusal), Teardown: gtp.Teardown.Or(&m) == 1}
 	case gtp.NotificationRejectRequest:
-		gtp.Cause.Need(&m, &r.refusal)
-		gtp.TEIDControl.Need(&m, &r.refusal)
+		_, _ = gtp.Cause.Need(&m, &r.refusal), gtp.TEIDControl.Need(&m, &r.refusal) // only their presence matters
 	default:
 	}
 	if r.refusal != 0 {
@@ -138,7 +144,7 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 	r.id.TEID = 0 // it finds its connection by the IMSI
 	c := pdp.Create{
 		Request: r.id, Tunnel: g.readTunnel(r), IMSI: gtp.IMSI.Need(m, cause),
-		MSISDN: gtp.MSISDN.Or(m), IMEI: gtp.IMEI.Or(m), APN: gprs.NormalAPN(gtp.APN.Or(m)), PCO: gtp.PCO.Or(m),
+		MSISDN: gtp.MSISDN.Or(m), IMEI: gtp.IMEI.Or(m), APN: gprs.NormalAPN(gtp.APN.Or(m)), PCO: gtp.PCO.Or(m), Seen: r.seen,
 	}
 	gtp.TEIDControl.Need(m, cause)
 	asked, apn := gtp.EndUserAddress.Need(m, cause), cmp.Or(g.apns[c.APN], g.apns[g.settings.DefaultAPN])

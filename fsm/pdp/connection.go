@@ -32,6 +32,8 @@ type Connection struct {
 	Accounted bool     `cbor:"12,keyasint,omitzero"`
 	Quiet     bool     `cbor:"13,keyasint,omitzero"` // half of the idle limit has passed
 	Adverts   uint8    `cbor:"14,keyasint,omitzero"` // Router Advertisements sent, up to initialAdverts
+	// Created is the Offer.Revision of the latest Create. It outlasts the contexts.
+	Created uint64 `cbor:"15,keyasint,omitzero"`
 }
 
 // Epoch is one run of an SGSN, between two of its restarts.

@@ -15,7 +15,7 @@ func release(s *step, why Reason) fsm.State {
 	for i := range s.Data.Contexts {
 		account(s, &s.Data.Contexts[i], charging.Close{Reason: string(why), At: s.Now})
 	}
-	*s.Data = Connection{Served: s.Data.Served}
+	*s.Data = Connection{Served: s.Data.Served, Created: s.Data.Created}
 	s.Reset(t3, idle, lifetime, advert)
 	s.Set(forget, AnswerHold)
 	return Released

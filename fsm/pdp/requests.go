@@ -14,6 +14,13 @@ import (
 
 func (p Policy) create(s *step, r Create) fsm.State {
 	c, address := s.Data, r.Offer.Address
+	// A request that was refused for want of a leader may still be on its way,
+	// and must not replace the one that the SGSN made next. If it has only come
+	// to a node that lags, its retransmission gets through.
+	if r.Seen < c.Created {
+		return fsm.Same
+	}
+	c.Created = r.Offer.Revision
 	// With the pool empty, the context that is replaced gives up its address.
 	if c.APN == r.APN && address.Type.HasIPv4() {
 		address.IPv4 = cmp.Or(address.IPv4, c.Address.IPv4)
@@ -30,7 +37,7 @@ func (p Policy) create(s *step, r Create) fsm.State {
 	profile := p.Profile(r.APN)
 	*c = Connection{
 		IMSI: r.IMSI, MSISDN: r.MSISDN, IMEI: r.IMEI, APN: r.APN, Address: address,
-		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Served: c.Served,
+		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Served: c.Served, Created: c.Created,
 	}
 	a := accept(c, p.addContext(s, r.Tunnel, r.Offer, nil), r.Gateway)
 	a.Cause, a.Address = r.Offer.Cause, address
@@ -43,7 +50,7 @@ func (p Policy) create(s *step, r Create) fsm.State {
 
 func (p Policy) createSecondary(s *step, r CreateSecondary) fsm.State {
 	c := s.Data
-	if r.Request.TEID != c.TEID {
+	if r.TEID != c.TEID {
 		return unknown(s, r)
 	}
 	tft, err := c.changedTFT(r.NSAPI, r.TFT)
@@ -75,7 +82,7 @@ func (p Policy) addContext(s *step, t Tunnel, offer Offer, tft gprs.TFT) *Contex
 func (p Policy) update(s *step, r Update) fsm.State {
 	c := s.Data
 	context := c.Context(r.NSAPI)
-	if r.Request.TEID != c.TEID || context == nil || r.IMSI != "" && r.IMSI != c.IMSI {
+	if r.TEID != c.TEID || context == nil || r.IMSI != "" && r.IMSI != c.IMSI {
 		return unknown(s, r)
 	}
 	if r.TFT != nil {

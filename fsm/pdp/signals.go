@@ -37,6 +37,7 @@ type Offer struct {
 	ChargingID gprs.ChargingID
 	Address    gprs.Address // lacks an address whose pool is empty
 	Cause      gprs.Cause   // for accepting
+	Revision   uint64       // the store's next
 }
 
 // Requests of the SGSN.
@@ -51,6 +52,8 @@ type (
 		IMEI   gprs.IMEI
 		APN    gprs.APN
 		PCO    gprs.PCO
+		// Seen is the store's revision on the node that it came to, when it came.
+		Seen uint64
 	}
 	// CreateSecondary activates a further context on the same address.
 	CreateSecondary struct {

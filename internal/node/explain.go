@@ -9,7 +9,7 @@ import (
 
 // explain ties a failure to the line that asked for it, and adds the remedy.
 func (n *node) explain(path string, err error) error {
-	remedy := ""
+	var remedy string
 	_, isFile := errors.AsType[*fs.PathError](err)
 	isFile = isFile && !strings.Contains(err.Error(), "/proc/")
 	switch {

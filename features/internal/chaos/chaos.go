@@ -47,8 +47,8 @@ type Options struct {
 	Isolated   bool
 	Progress   io.Writer
 
-	// sabotage does something that no gateway could survive, for tests.
-	sabotage func(context.Context, *rig.Rig) error
+	// Sabotage does something that no gateway could survive, for tests.
+	Sabotage func(context.Context, *rig.Rig) error
 }
 
 // Strike is one fault as it happened.
@@ -136,8 +136,8 @@ func (r *run) strikeAll(ctx context.Context, faults []fault) error {
 		}
 		deck = deck[1:]
 	}
-	if r.sabotage != nil {
-		return r.sabotage(ctx, r.rig)
+	if r.Sabotage != nil {
+		return r.Sabotage(ctx, r.rig)
 	}
 	return nil
 }

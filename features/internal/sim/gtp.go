@@ -145,7 +145,13 @@ func (g *GTP) request(subscriber int, kind judge.Kind, c *sgsn.Context, then fun
 		}
 		w.Note("%v", op)
 		g.history = append(g.history, op)
-		then()
+		if op.Cause != gprs.NoResources {
+			then()
+			return
+		}
+		// Only the node that refused remembers doing so. Like a real mobile, this
+		// one waits longer than a datagram lives before it tries again.
+		w.After(datagramLife, then)
 	}
 	datagram := m.Encode()
 	var transmit func()

@@ -161,16 +161,16 @@ func (l *life) replicate(txn cluster.Txn, done func(error)) {
 	for _, follower := range w.Nodes {
 		if follower != l.Node {
 			w.After(w.Between(time.Millisecond, 100*time.Millisecond), func() {
-				if _, deposed := follower.leading(); !deposed {
+				if !follower.believesItLeads() {
 					follower.catchUp()
 				}
 			})
 		}
 	}
-	switch {
-	case w.Unlucky(1):
+	switch unlucky := w.Unlucky(2); {
+	case unlucky && w.Rand.IntN(2) == 0:
 		l.crash("the leader crashes between a commit and its effects")
-	case w.Unlucky(1):
+	case unlucky:
 		w.Faults["a commit's outcome is unknown"]++
 		w.depose()
 		done(cluster.ErrUnknown)
@@ -179,12 +179,7 @@ func (l *life) replicate(txn cluster.Txn, done func(error)) {
 	}
 }
 
-func (n *Node) leading() (cluster.Term, bool) {
-	if !n.Up() {
-		return 0, false
-	}
-	return n.life.Leading()
-}
+func (n *Node) believesItLeads() bool { return n.Up() && n.life.term != 0 }
 
 // Ask keeps the contract of [cluster.Node.Ask].
 func (l *life) Ask(service string, request []byte, patience time.Duration, done func([]byte, error)) {
@@ -198,6 +193,18 @@ func (l *life) Ask(service string, request []byte, patience time.Duration, done 
 	}
 	w.After(patience, func() { finish(nil, cluster.ErrTimeout) })
 
+	// A request that has timed out may still be on its way.
+	if w.Unlucky(3) {
+		w.Faults["a request outlives its refusal"]++
+		w.After(time.Millisecond, func() { finish(nil, cluster.ErrTimeout) })
+		w.After(w.Between(time.Millisecond, patience/2), func() {
+			if w.leader != nil {
+				w.leader.life.handlers[service](request, func([]byte, error) {})
+			}
+		})
+		return
+	}
+
 	var asked *life
 	var try func()
 	try = func() {
@@ -206,7 +213,7 @@ func (l *life) Ask(service string, request []byte, patience time.Duration, done 
 		}
 		w.After(20*time.Millisecond, try)
 		// Whoever believes that it leads may be asked, the deposed too.
-		i := slices.IndexFunc(w.Nodes, func(n *Node) bool { _, leading := n.leading(); return leading })
+		i := slices.IndexFunc(w.Nodes, (*Node).believesItLeads)
 		if i < 0 || w.Nodes[i].life == asked {
 			return
 		}

@@ -49,10 +49,11 @@ type Options struct {
 }
 
 const (
-	stormy     = 2 * time.Second
-	recovering = 5 * time.Second
-	auditing   = 2 * time.Second
-	tick       = 150 * time.Millisecond
+	stormy       = 2 * time.Second
+	recovering   = 5 * time.Second
+	auditing     = 2 * time.Second
+	datagramLife = 100 * time.Millisecond
+	tick         = 150 * time.Millisecond
 )
 
 // World is one run.
@@ -149,7 +150,7 @@ func (w *World) Transmit(deliver func()) {
 		w.After(w.Between(time.Millisecond, 10*time.Millisecond), deliver)
 	}
 	if w.Unlucky(5) {
-		w.After(w.Between(time.Millisecond, 100*time.Millisecond), deliver)
+		w.After(w.Between(time.Millisecond, datagramLife), deliver)
 	}
 }
 

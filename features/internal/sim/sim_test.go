@@ -51,7 +51,7 @@ func TestSeeds(t *testing.T) {
 		})
 	}
 	lanes.Wait()
-	if t.Log(faults); *replay == 0 && len(faults) < 6 {
+	if t.Log(faults); *replay == 0 && len(faults) < 7 {
 		t.Error("some kinds of fault never happened")
 	}
 }

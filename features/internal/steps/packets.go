@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"time"
 
@@ -143,7 +144,7 @@ func buildPacket(src, dst netip.Addr, table fields) (data []byte, err error) {
 	be.PutUint32(upper, uint32(n["source port"])<<16|uint32(n["destination port"]))
 	switch {
 	case icmp != nil:
-		protocol, upper = icmpProtocol, append(icmp, make([]byte, max(0, 8-len(icmp)))...)
+		protocol, upper = icmpProtocol, slices.Concat(icmp, make([]byte, max(0, 8-len(icmp))))
 	case n["MSS"] > 0:
 		protocol, upper = ip.TCP, be.AppendUint16(append(upper[:12], 6<<4, 0x02, 0xff, 0xff, 0, 0, 0, 0, 2, 4), n["MSS"])
 	case protocol == ip.TCP:

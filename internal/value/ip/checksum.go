@@ -10,8 +10,9 @@ import (
 func Sum(b []byte, initial uint16) uint16 {
 	// The sum does not depend on byte order, so add as loaded and swap once.
 	le := binary.LittleEndian
-	sum, carry := uint64(bits.ReverseBytes16(initial)), uint64(0)
+	sum := uint64(bits.ReverseBytes16(initial))
 	for ; len(b) >= 32; b = b[32:] {
+		var carry uint64
 		sum, carry = bits.Add64(sum, le.Uint64(b), 0)
 		sum, carry = bits.Add64(sum, le.Uint64(b[8:]), carry)
 		sum, carry = bits.Add64(sum, le.Uint64(b[16:]), carry)

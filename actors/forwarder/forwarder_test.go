@@ -1,0 +1,174 @@
+package forwarder
+
+import (
+	"encoding/binary"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/usage"
+	"github.com/roamgate/roamgate/transport/datagram"
+	"github.com/roamgate/roamgate/transport/gtp"
+	"github.com/roamgate/roamgate/transport/tunnel"
+)
+
+var (
+	mobile = netip.MustParseAddrPort("10.64.0.1:40000")
+	server = netip.MustParseAddrPort("192.0.2.1:53")
+)
+
+// gtpAccess is GTP-U without the control plane behind it.
+type gtpAccess struct {
+	Access
+	poison atomic.Bool
+}
+
+func (a *gtpAccess) Open(datagram []byte) (TunnelID, []byte) {
+	if a.poison.Swap(false) {
+		panic("poisoned")
+	}
+	h, body, _ := gtp.ParseHeader(datagram)
+	return TunnelID(h.TEID), body
+}
+
+func (*gtpAccess) Header(b []byte, _ TunnelID, length int, seq uint16, sequenced bool) []byte {
+	return gtp.Header{Type: gtp.GPDU, TEID: 1, Seq: seq, HasSeq: sequenced}.Append(b, length)
+}
+
+// bench is a pool between two sockets of the test's, with every feature on.
+type bench struct {
+	pool              *Pool
+	access            gtpAccess
+	side              *Side
+	network           *Network
+	session           *Session
+	gn, gi, sgsn, pdn *datagram.Socket
+}
+
+func newBench(t *testing.T) *bench {
+	b := &bench{pool: New(slog.New(slog.DiscardHandler), func(err error) { t.Error(err) })}
+	addr := netip.AddrFrom4([4]byte{127, 254, byte(rand.IntN(256)), byte(1 + rand.IntN(250))})
+	for i, socket := range []**datagram.Socket{&b.gn, &b.gi, &b.sgsn, &b.pdn} {
+		s, err := datagram.Listen(datagram.Options{Local: netip.AddrPortFrom(addr, uint16(20000+i)), Offloads: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		*socket = s
+		t.Cleanup(func() { _ = s.Close() })
+	}
+	b.side = b.pool.AddSide(&b.access, []*datagram.Socket{b.gn})
+	b.network = &Network{
+		Advertisement: ip.Advertisement{MTU: 1440}, Sequenced: true, Accuracy: Accuracy{By: Subnet, IPv4Bits: 24},
+		Screen:  ip.Screen{{Filter: ip.Filter{Direction: ip.BothWays, RemotePorts: ip.Exactly(25)}}},
+		NewSink: func(int) Sink { return tunnel.GREWriter{Writer: b.gi.NewWriter(), To: b.pdn.Local()} },
+	}
+	b.pool.AddNetwork(b.network)
+	b.pool.Protect(Guard{Addrs: []netip.Addr{server.Addr()}, Ports: []uint16{2123}})
+	fast := Limit{true, 10_000_000}
+	b.session = &Session{
+		Network: b.network, IPv4: mobile.Addr(), Steering: []Steer{{Filter: ip.Filter{Direction: ip.Downlink}}},
+		Bearers: []Bearer{{Side: b.side, ID: 7, Peer: b.sgsn.Local(), DSCP: 46, Up: fast, Down: fast, Meter: NewMeter(b.network.Accuracy)}},
+	}
+	Replace(nil, b.session)
+	return b
+}
+
+func TestThePacketPathAllocatesNothing(t *testing.T) {
+	const batch, runs = 16, 50
+	b := newBench(t)
+	up, down := gtp.Encapsulate(7, ip.BuildUDP(mobile, server, nil)), ip.BuildUDP(server, mobile, nil)
+	down = append(tunnel.AppendGRE(nil, tunnel.Key{}, down), down...)
+
+	w, received := b.pool.newWorker(0), 0
+	fromSGSN, fromPDN := b.gn.NewReader(), tunnel.NewReader(b.gi, true)
+	uplink := func(from netip.AddrPort, datagram []byte) { w.uplink(b.side, from, datagram); received++ }
+	downlink := func(_ tunnel.Remote, packet []byte) { w.fromNetwork(b.network, packet); received++ }
+	sgsn, pdn := b.sgsn.NewWriter(), b.pdn.NewWriter()
+	allocations := testing.AllocsPerRun(runs, func() {
+		for range batch {
+			sgsn.Add(b.gn.Local(), 0, nil, up)
+			pdn.Add(b.gi.Local(), 0, nil, down)
+		}
+		sgsn.Flush()
+		for received = 0; received < batch; w.flush() {
+			_ = fromSGSN.Read(uplink)
+		}
+		pdn.Flush()
+		for received = 0; received < batch; w.flush() {
+			_ = fromPDN.Read(downlink)
+		}
+	})
+	const packets = batch * (runs + 1)
+	want := usage.Items{{Remote: "192.0.2.0/24", Volume: usage.Volume{UplinkOctets: 28 * packets, UplinkPackets: packets, DownlinkOctets: 28 * packets, DownlinkPackets: packets}}}
+	if got := b.session.Bearers[0].Meter.Take(b.network.Accuracy); allocations != 0 || !slices.Equal(got, want) {
+		t.Errorf("%v allocations a batch; counted %+v", allocations, got)
+	}
+}
+
+func TestAWorkerThatPanicsIsRestarted(t *testing.T) {
+	b := newBench(t)
+	b.access.poison.Store(true)
+	b.pool.Start([]*Side{b.side}, nil)
+	for deadline := time.Now().Add(30 * time.Second); b.pool.Counts()["forwarded_uplink"] == 0; time.Sleep(time.Millisecond) {
+		if _ = b.sgsn.Send(b.gn.Local(), gtp.Encapsulate(7, ip.BuildUDP(mobile, server, nil))); time.Now().After(deadline) {
+			t.Fatal("nothing is forwarded any more")
+		}
+	}
+	_ = b.gn.Close()
+	if b.pool.Wait(); b.pool.Counts()["restarts"] != 1 {
+		t.Errorf("got %v", b.pool.Counts())
+	}
+}
+
+func TestReplacingASessionNeverHidesIt(t *testing.T) {
+	b := newBench(t)
+	var done atomic.Bool
+	go func() {
+		defer done.Store(true)
+		for old, i := b.session, 0; i < 20000; i++ {
+			now := &Session{Network: b.network, IPv4: old.IPv4, Bearers: []Bearer{{Side: b.side, ID: 7}}}
+			Replace(old, now)
+			old = now
+		}
+	}()
+	for !done.Load() {
+		if b.side.Bearer(7) == nil || b.network.Session(mobile.Addr()) == nil {
+			t.Fatal("a packet would have been dropped")
+		}
+	}
+}
+
+func TestPolicingKeepsToTheRateOverTime(t *testing.T) {
+	var (
+		b      bucket
+		passed int
+	)
+	for now := time.Hour; now < time.Hour+10*time.Second; now += 100 * time.Microsecond {
+		if b.admits(Limit{true, 8000}, now, 1000) {
+			passed++
+		}
+	}
+	if want := 10_000 + int(burst/time.Millisecond); passed < want-2 || passed > want+2 || b.admits(Limit{Set: true}, 2*time.Hour, 1) {
+		t.Errorf("%d passed, want %d", passed, want)
+	}
+}
+
+func TestCountingByRemoteEndIsBoundedAndLosesNothing(t *testing.T) {
+	n := &Network{Accuracy: Accuracy{By: AddressPair}}
+	m := NewMeter(n.Accuracy)
+	for round := range 3 {
+		for i := range 100 {
+			m.count(n, ip.Uplink, netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(round<<8+i)))), 10)
+		}
+		items := m.Take(n.Accuracy)
+		if first := fmt.Sprintf("0.0.%d.0", round); len(items) != len(slots{})+1 || items[0].Remote != first || items.Total().UplinkOctets != 1000 {
+			t.Errorf("round %d: %+v", round, items)
+		}
+	}
+}

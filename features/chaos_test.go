@@ -1,0 +1,53 @@
+package features_test
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/roamgate/roamgate/features/internal/chaos"
+	"github.com/roamgate/roamgate/features/internal/judge"
+	"github.com/roamgate/roamgate/features/internal/rig"
+)
+
+// These assert safety only: timing is the machine's business.
+
+func runChaos(t *testing.T, cmd *exec.Cmd, dir string) {
+	cmd.Dir = dir
+	out, err := cmd.CombinedOutput()
+	if err != nil || !strings.Contains(string(out), "PASS: seed 1") {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	report := string(must(os.ReadFile(filepath.Join(dir, "chaos-report.html")))(t))
+	if !strings.Contains(report, "<polygon") || strings.Contains(report, "//") {
+		t.Error("the report has no timeline, or needs something from outside")
+	}
+}
+
+func TestChaosWithoutRoot(t *testing.T) {
+	cmd, dir := unprivileged(t, "lab", "chaos", "--seed", "1", "--faults", "6", "--contexts", "100")
+	runChaos(t, cmd, dir)
+}
+
+// One of each kind of fault.
+func TestChaosInNamespaces(t *testing.T) {
+	lacking(t, rig.CanIsolate())
+	runChaos(t, exec.Command(binary(t), "lab", "chaos", "--seed", "1", "--faults", "18", "--contexts", "100"), t.TempDir())
+}
+
+func TestChaosCatchesLostRecords(t *testing.T) {
+	wipeAll := func(ctx context.Context, r *rig.Rig) error {
+		return errors.Join(r.Nodes[0].Wipe(), r.Nodes[1].Wipe(), r.Nodes[2].Wipe(), r.Heal(ctx))
+	}
+	options := chaos.Options{Binary: binary(t), Faults: 1, Kinds: []string{"handover"}, Progress: io.Discard, Sabotage: wipeAll}
+	result := must(chaos.Run(t.Context(), options, &chaos.GTP{Steady: 10}))(t)
+	if !slices.ContainsFunc(judge.Failed(result.Checks), func(c judge.Check) bool { return c.Name == judge.NoneLost }) || !strings.HasPrefix(result.Verdict(), "FAIL") {
+		t.Errorf("got %+v", result.Checks)
+	}
+}

@@ -1,0 +1,127 @@
+package features_test
+
+import (
+	"bytes"
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/roamgate/roamgate/features/internal/rig"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/transport/gtp"
+)
+
+// The specs make the gateway send every message that it has.
+func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
+	lacking(t, rig.CanIsolate())
+	needPrograms(t, "ethtool")
+	host := must(rig.NewHost(true))(t)
+	defer host.Close()
+	check(t, host.IP("link set dev lo up"))
+	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
+	// The gateway's addresses end in 100 and the peers' do not.
+	c := startCapture(t, host, "lo", "udp and ip[15] = 100")
+	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", "@gtp and not @root"))(t)
+
+	// Some scenarios forward packets that are odd on purpose.
+	c.expectSound("!(udp.port == 40000 || ip.flags.mf == 1)")
+	sent := c.values("gtp", "gtp.message")
+	for _, kind := range []gtp.Type{1, 2, 3, 17, 18, 19, 20, 21, 26, 27, 30, 31, 255} {
+		if !slices.Contains(sent, fmt.Sprintf("0x%02x", uint8(kind))) {
+			t.Errorf("no %v was captured", kind)
+		}
+	}
+}
+
+func TestTsharkReadsTheSameBitRates(t *testing.T) {
+	needPrograms(t, "tshark")
+	// Above 1.5 Gbit/s the steps are 100 Mbit/s, and tshark 4.0 takes them for 10.
+	rates := []gprs.Rate{1, 63, 64, 568, 576, 8640, 8700, 16_000, 17_000, 128_000, 130_000, 256_000, 260_000, 500_000, 510_000, 1_500_000}
+	var file bytes.Buffer
+	w := pcapgo.NewWriter(&file)
+	check(t, w.WriteFileHeader(65535, layers.LinkTypeRaw))
+	for _, rate := range rates {
+		qos := gprs.NewQoS(gprs.Interactive, 1, rate)
+		if got := qos.MaxRate(ip.Downlink); got != rate {
+			t.Errorf("%v comes back as %v", rate, got)
+		}
+		end := netip.MustParseAddrPort("192.0.2.1:2123")
+		packet := ip.BuildUDP(end, end, gtp.New(gtp.UpdateRequest, 1, 1, gtp.QoS.With(qos)).Encode())
+		check(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(packet), Length: len(packet)}, packet))
+	}
+	path := filepath.Join(t.TempDir(), "qos.pcap")
+	check(t, os.WriteFile(path, file.Bytes(), 0o600))
+	frames := strings.Split(string(must(exec.Command("tshark", "-n", "-r", path, "-O", "gtp").Output())(t)), "\nFrame ")
+	for i, rate := range rates {
+		text := strings.Join(regexp.MustCompile(`(?i).*maximum bit rate for downlink.*`).FindAllString(frames[i], -1), "\n")
+		if !strings.Contains(text, fmt.Sprintf(" %d kbps", rate)) && !strings.Contains(text, fmt.Sprintf(" %d Mbps", rate/1000)) {
+			t.Errorf("%v is read as:\n%s", rate, text)
+		}
+	}
+}
+
+// Real nodes' messages, from the public test traces of the Zeek project.
+func TestPublicCaptures(t *testing.T) {
+	files, _ := filepath.Glob("../../shared/captures/*.pcap")
+	if len(files) == 0 {
+		t.Skip("the captures are not beside this checkout")
+	}
+	needPrograms(t, "tshark")
+	for _, file := range files {
+		lines := tshark(t, file, "gtp.flags.version == 1 && !icmp", "udp.payload", "-e", "gtp.message", "-e", "gtp.teid", "-e", "e212.imsi", "-e", "gtp.apn", "-E", "occurrence=f")
+		for _, line := range lines {
+			theirs := strings.Split(line, "\t")
+			datagram := must(hex.DecodeString(theirs[0]))(t)
+			header, body, err := gtp.ParseHeader(datagram)
+			if err != nil || fmt.Sprintf("0x%02x 0x%08x", uint8(header.Type), header.TEID) != theirs[1]+" "+theirs[2] {
+				t.Fatalf("%s: got %+v, %v for %q", file, header, err, theirs[1:])
+			}
+			if header.Type == gtp.GPDU {
+				if !new(ip.Header).Parse(body) {
+					t.Errorf("%s: no packet in %x", file, datagram)
+				}
+				continue
+			}
+			m, err := gtp.Parse(datagram)
+			if err != nil || !bytes.Equal(m.Encode(), datagram) {
+				t.Errorf("%s: %x does not round-trip: %v", file, datagram, err)
+			}
+			if m.Type == gtp.CreateRequest {
+				if string(gtp.IMSI.Or(&m)) != theirs[3] || gtp.APN.Or(&m) != theirs[4] {
+					t.Errorf("%s: got %v, want %q", file, m, theirs[3:])
+				}
+				t.Run(filepath.Base(file), func(t *testing.T) { replayCreate(t, m) })
+			}
+		}
+		if len(lines) == 0 {
+			t.Errorf("%s holds no GTP", file)
+		}
+	}
+}
+
+// replayCreate sends a captured request, with the lab's address for the SGSN's.
+func replayCreate(t *testing.T, m gtp.Message) {
+	r := startRig(t, rig.Options{Nodes: 1, Config: "apns: [{name: any, default: true, ipv4_pool: 10.64.0.0/24, dns: [192.0.2.53]}]"})
+	s := openSGSN(t, r, r.Peer(rig.Gn, 0), r.Service(rig.Gn), nil)
+	for i, e := range m.Elements {
+		if e.Type == gtp.GSNAddress.Type {
+			m.Elements[i] = gtp.GSNAddress.With(s.Addr)
+		}
+	}
+	response := must(s.Exchange(patient(t), m))(t)
+	if gtp.Cause.Or(&response.Message) != gprs.Accepted || len(gtp.PCO.Or(&response.Message)) == 0 {
+		t.Error(gtp.Describe(response.Raw))
+	}
+}

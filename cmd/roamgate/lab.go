@@ -40,6 +40,8 @@ type labCmd struct {
 	Features featuresCmd `cmd:"" help:"Run the built-in Gherkin specs, or your own, against real nodes on loopback."`
 	SGSN     sgsnCmd     `cmd:"" name:"sgsn" help:"Be an SGSN: activate contexts on any GGSN, ping through them, delete them."`
 	Chaos    chaosCmd    `cmd:"" help:"Do a seeded series of faults to three nodes under load, and judge what the SGSN saw."`
+	Load     loadCmd     `cmd:"" help:"Activate and delete many contexts on any GGSN, to size a cluster."`
+	Bench    benchCmd    `cmd:"" help:"Measure Roamgate, osmo-ggsn and the kernel in one run. It needs root."`
 }
 
 type featuresCmd struct {
@@ -110,4 +112,38 @@ func (c sgsnCmd) Run(ctx context.Context) error {
 		return errors.New("--rate goes from 1 to 10000, and --contexts up to 1000000")
 	}
 	return lab.SGSN(ctx, lab.SGSNOptions{Mobiles: c.mobiles(c.Contexts), Ping: c.Ping, Rate: c.Rate, Duration: c.Duration, Keep: c.Keep, Out: os.Stdout})
+}
+
+type loadCmd struct {
+	mobileFlags
+	Contexts int           `default:"100000" help:"How many contexts to activate, up to 16000000."`
+	Window   int           `default:"512" help:"The most requests in flight, up to 60000."`
+	Rate     int           `help:"The most requests a second; by default as many as are answered."`
+	Hold     time.Duration `help:"How long to keep the contexts before deleting them."`
+	Keep     bool          `help:"Leave the contexts active."`
+}
+
+func (c loadCmd) Run(ctx context.Context) error {
+	if c.Contexts > 16_000_000 || c.Window < 1 || c.Window > 60000 || c.Rate < 0 {
+		return errors.New("--contexts goes up to 16000000, --window from 1 to 60000, and --rate from 0")
+	}
+	return lab.Load(ctx, lab.LoadOptions{Mobiles: c.mobiles(c.Contexts), Window: c.Window, Rate: c.Rate, Hold: c.Hold, Keep: c.Keep, Out: os.Stdout})
+}
+
+type benchCmd struct {
+	Only     []string      `placeholder:"PART" help:"Only these parts."`
+	Rounds   int           `default:"5" help:"Turns of each subject; the median is printed."`
+	Duration time.Duration `default:"2s" help:"The length of one turn."`
+	Contexts int           `default:"1000000" help:"The size of the part scale, from 10000 to 2000000."`
+}
+
+func (benchCmd) Help() string {
+	return "It needs ip, nft, ethtool and osmo-ggsn, about 8 GB of memory, and the machine to itself. The parts: " + strings.Join(lab.BenchParts(), ", ") + "."
+}
+
+func (c benchCmd) Run(ctx context.Context, self binary) error {
+	if c.Rounds < 1 || c.Rounds > 99 || c.Duration < 100*time.Millisecond || c.Duration > time.Minute || c.Contexts < 10000 || c.Contexts > 2_000_000 {
+		return errors.New("--rounds goes from 1 to 99, --duration from 100ms to 1m, and --contexts from 10000 to 2000000")
+	}
+	return lab.Bench(ctx, lab.BenchOptions{Binary: string(self), Only: c.Only, Rounds: c.Rounds, Duration: c.Duration, Contexts: c.Contexts, Out: os.Stdout})
 }

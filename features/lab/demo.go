@@ -176,6 +176,6 @@ func (d *demo) invite() {
 	d.say("  sgsnemu --remote %v --listen %v --pinghost %v", gn, own, pdn.Host)
 	d.say("Look inside, or kill a node:")
 	for _, n := range d.rig.Nodes {
-		d.say("  roamgate status --admin %s   # %s, process %d", n.Admin.Address, n.ID, n.PID())
+		d.say("  roamgate status --admin %s   # %s, process %d", n.Admin.Address, n.ID, n.Process().PID())
 	}
 }

@@ -28,7 +28,7 @@ func (n *Node) limitFiles(size uint64) error {
 		return err
 	}
 	limit.Cur = min(size, limit.Max)
-	return unix.Prlimit(n.PID(), unix.RLIMIT_FSIZE, &limit, nil)
+	return unix.Prlimit(n.process.PID(), unix.RLIMIT_FSIZE, &limit, nil)
 }
 
 // Way is which of a node's frames a network fault hits.

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -179,6 +180,22 @@ type Process struct {
 
 // PID returns the process id.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// CPU returns the processor time that the process has used, the kernel's on
+// its behalf included.
+func (p *Process) CPU() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(int32(^p.PID()<<3|2), &t) // clock_getcpuclockid(3); 0 once it has ended
+	return time.Duration(t.Nano())
+}
+
+// Resident returns the process's resident memory in octets.
+func (p *Process) Resident() int {
+	var size, resident int
+	statm, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.PID()))
+	_, _ = fmt.Sscan(string(statm), &size, &resident) // 0 once it has ended
+	return resident * os.Getpagesize()
+}
 
 // Signal sends a signal, if the process still runs.
 func (p *Process) Signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }

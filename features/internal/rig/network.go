@@ -95,14 +95,24 @@ func port(name string, lan LAN) string { return name + "-" + string(lan) }
 
 // Plug connects a host to a LAN, with count addresses from a host number on.
 func (r *Rig) Plug(h *Host, name string, lan LAN, first, count int) error {
+	return cmp.Or(
+		r.Switch.IP("link add name %[1]s type veth peer name %[2]s netns %[3]d\nlink set dev %[1]s master %[2]s up", port(name, lan), lan, h.thread),
+		r.Address(h, lan, first, count),
+	)
+}
+
+// Cable connects two hosts directly, with the interface named as a LAN on each.
+func Cable(a, b *Host, lan LAN) error {
+	return a.IP("link add name %[1]s type veth peer name %[1]s netns %[2]d", lan, b.thread)
+}
+
+// Address brings up a host's interface, with count addresses from a host number on.
+func (r *Rig) Address(h *Host, lan LAN, first, count int) error {
 	script := fmt.Sprintf("link set dev lo up\nlink set dev %s up", lan)
 	for host := first; host < first+count; host++ {
 		script += fmt.Sprintf("\naddress add %v/24 dev %s\naddress add %v/64 dev %[2]s nodad", r.Addr(lan, host), lan, r.Addr6(lan, host))
 	}
-	return cmp.Or(
-		r.Switch.IP("link add name %[1]s type veth peer name %[2]s netns %[3]d\nlink set dev %[1]s master %[2]s up", port(name, lan), lan, h.thread),
-		h.IP("%s", script),
-	)
+	return h.IP("%s", script)
 }
 
 // NewHost returns a further host, which ends with the rig.

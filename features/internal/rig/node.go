@@ -78,8 +78,8 @@ func (n *Node) Start() error {
 // Running tells whether the node has a process.
 func (n *Node) Running() bool { return n.process != nil && n.process.Running() }
 
-// PID returns the id of the node's process.
-func (n *Node) PID() int { return n.process.PID() }
+// Process returns the node's latest process.
+func (n *Node) Process() *Process { return n.process }
 
 // Log returns what the node's processes have printed.
 func (n *Node) Log() string {

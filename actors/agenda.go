@@ -48,10 +48,6 @@ func (h *host) watchTimers(old, now cluster.Record) error {
 
 func (h *host) watchMail(old, now cluster.Record) error {
 	h.reschedule(old, now, addressee(h.name, now.Key), func(r cluster.Record) (int64, bool) { return 0, r.Exists() })
-	select {
-	case h.engine.wake <- struct{}{}:
-	default:
-	}
 	return nil
 }
 
@@ -63,6 +59,12 @@ func (h *host) reschedule(old, now cluster.Record, id string, due func(cluster.R
 	}
 	if at, set := due(now); set {
 		h.agenda.items.ReplaceOrInsert(appointment{at, now.Version, id})
+		if at < h.engine.Now().Add(longestTick).UnixMilli() {
+			select {
+			case h.engine.wake <- struct{}{}:
+			default:
+			}
+		}
 	}
 }
 

@@ -91,20 +91,19 @@ func (e *Engine) allHosts() []*host {
 // The ticker looks up at least this often, for a new term or a changed clock,
 // and at most this often, so that due timers are handled in groups.
 const (
-	longestTick  = 100 * time.Millisecond
+	longestTick  = 400 * time.Millisecond
 	shortestTick = 2 * time.Millisecond
 )
 
 func (e *Engine) run() {
 	for {
-		timer := time.NewTimer(e.Tick())
 		select {
 		case <-e.stop:
 			return
-		case <-timer.C:
+		case <-time.After(max(e.Tick(), shortestTick)):
 		case <-e.wake:
+			time.Sleep(shortestTick)
 		}
-		time.Sleep(shortestTick)
 	}
 }
 

@@ -16,7 +16,7 @@ const (
 	// MaxMailbox is the most signals that wait for one instance.
 	MaxMailbox = 32
 	// An actor is stopped after one to two of these without a signal.
-	idlePeriod = time.Second
+	idlePeriod = 250 * time.Millisecond
 )
 
 // host keeps track of the running actors of one machine.

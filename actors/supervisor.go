@@ -29,9 +29,9 @@ var system = sync.OnceValue(func() *actor.ActorSystem {
 func System() *actor.ActorSystem { return system() }
 
 func instanceProps(manual bool) *actor.Props {
-	dispatcher := actor.NewDefaultDispatcher(MaxMailbox)
-	if manual {
-		dispatcher = actor.NewSynchronizedDispatcher(1 << 30)
+	dispatcher := actor.NewSynchronizedDispatcher(1 << 30)
+	if !manual {
+		dispatcher = sharedCrew()
 	}
 	return actor.PropsFromProducer(
 		func() actor.Actor { return instance{} },

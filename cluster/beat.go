@@ -26,6 +26,8 @@ type beat struct {
 	carrier    bool // every segment is plugged in
 	draining   bool
 	failing    bool // its disk
+	busy       bool // it has lately carried packets or commits
+	brisk      bool
 	disowns    bool // the leader tells the receiver that it is no member
 }
 
@@ -35,7 +37,7 @@ func (b *beat) encode() []byte {
 		frame = appendNumber(frame, n)
 	}
 	frame = appendStrings(frame, b.hears)
-	return appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing, b.disowns)
+	return appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing, b.disowns, b.busy, b.brisk)
 }
 
 // parseBeat ignores what follows, so that a later release can add fields.
@@ -46,7 +48,7 @@ func parseBeat(frame []byte) (beat, error) {
 		term: Term(r.number()), lastTerm: r.number(), lastIndex: r.number(), applied: r.number(),
 		announcements: r.number(), clock: r.number(), hears: readStrings[NodeID](&r),
 	}
-	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing, &b.disowns)
+	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing, &b.disowns, &b.busy, &b.brisk)
 	return b, r.err
 }
 

@@ -9,6 +9,8 @@ import (
 	"github.com/hashicorp/raft"
 )
 
+const campaignPause = 150 * time.Millisecond
+
 // elect starts an election as soon as a majority agrees that there is no
 // leader. Only the node with the best log stands, so votes do not split. Raft
 // still decides: a wrong guess here costs time, never safety.
@@ -17,7 +19,7 @@ func (p *presence) elect(v *view, now time.Time) {
 		p.campaigns = 0
 	}
 	// The pauses grow, so that an election on slow disks can finish.
-	pause := leaderSilence << min(p.campaigns, 5)
+	pause := campaignPause << min(p.campaigns, 5)
 	if !p.self.leaderless || !p.self.voting || p.campaigns > 0 && now.Sub(p.campaigned) < pause {
 		return
 	}

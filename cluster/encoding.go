@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -85,16 +84,18 @@ func readStrings[T ~string](r *reader) []T {
 	return list
 }
 
-func appendRecord(b []byte, r Record) []byte {
-	b = appendField(b, r.Key)
-	b = appendNumber(b, r.Version)
-	b = appendField(b, r.Value)
-	return appendStrings(b, r.Claims)
+// A record has one form in log entries and in snapshots.
+
+func appendWrite(b []byte, w Write) []byte {
+	return appendStrings(appendField(appendNumber(appendField(b, w.Key), w.Version), w.Value), w.Claims)
 }
 
-// record copies what it reads, so that a record does not pin its log entry.
-func (r *reader) record() Record {
-	return Record{Key: string(r.field()), Version: Revision(r.number()), Value: bytes.Clone(r.field()), Claims: readStrings[string](r)}
+func appendRow(b []byte, r row) []byte {
+	return append(appendField(appendNumber(appendField(b, r.key()), r.version), r.data[r.keyEnd:r.valueEnd]), r.data[r.valueEnd:]...)
+}
+
+func (r *reader) write(op Op) Write {
+	return Write{Op: op, Key: string(r.field()), Version: Revision(r.number()), Value: r.field(), Claims: readStrings[string](r)}
 }
 
 // A log entry is the format, then transactions to its end.
@@ -106,7 +107,7 @@ func appendTxn(entry []byte, txn Txn) []byte {
 	entry = appendNumber(entry, len(txn.Writes))
 	for _, w := range txn.Writes {
 		entry = appendNumber(entry, w.Op)
-		entry = appendRecord(entry, Record{w.Key, w.Version, w.Value, w.Claims})
+		entry = appendWrite(entry, w)
 	}
 	return entry
 }
@@ -120,8 +121,7 @@ func decodeEntry(entry []byte) ([]Txn, error) {
 	for len(r.rest) > 0 {
 		txn := Txn{Term: Term(r.number()), Writes: make([]Write, min(r.count(), MaxWrites))}
 		for i := range txn.Writes {
-			op, record := Op(r.number()), r.record()
-			txn.Writes[i] = Write{op, record.Key, record.Version, record.Value, record.Claims}
+			txn.Writes[i] = r.write(Op(r.number()))
 		}
 		txns = append(txns, txn)
 	}

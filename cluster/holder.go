@@ -16,6 +16,8 @@ type Front interface {
 	// Segments returns the networks that the addresses are on, always the
 	// same ones in the same order.
 	Segments() []Segment
+	// Packets returns a count that grows while the addresses carry traffic.
+	Packets() uint64
 }
 
 // Segment is a network that carries service addresses. Nodes beat on it too,

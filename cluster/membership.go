@@ -93,7 +93,7 @@ func (n *Node) add(id NodeID, address string) error {
 		return err
 	}
 	for deadline := time.Now().Add(catchUpLimit); !n.presence.view.Load().peer(id).ready; {
-		if _, leading := n.Leading(); !leading || !n.sleep(beatInterval) {
+		if _, leading := n.Leading(); !leading || !n.sleep(briskInterval) {
 			return ErrNotLeader
 		}
 		if time.Now().After(deadline) {

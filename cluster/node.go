@@ -37,7 +37,7 @@ type Config struct {
 	// Key is the shared secret that secures the links.
 	Key []byte
 	// SnapshotEntries is the most log entries between two snapshots, 16,384
-	// by default. A log that outgrows the records is compacted sooner.
+	// by default. A log that grows large is compacted sooner.
 	SnapshotEntries int
 	// Clock is the host's clock, [time.Now] by default.
 	Clock func() time.Time
@@ -67,7 +67,7 @@ type Node struct {
 
 // Raft's own timeouts are only the fallback: presence notices a dead leader
 // much sooner, so these can be long enough to ride out a busy machine.
-const raftTimeout = 500 * time.Millisecond
+const raftTimeout = 2 * time.Second
 
 // Open checks the data directory, and forms or joins the cluster in the
 // background.
@@ -95,7 +95,7 @@ func Open(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.handleMembership()
-	for _, task := range []func(){n.links.accept, n.rpc.admit, n.presence.run, n.commits.run, n.commits.settle, n.lead, n.enrol, n.compact} {
+	for _, task := range []func(){n.links.accept, n.rpc.admit, n.presence.run, n.relay.serveOwn, n.commits.run, n.commits.settle, n.lead, n.enrol, n.compact} {
 		n.tasks.Go(task)
 	}
 	return n, nil
@@ -136,8 +136,8 @@ func (n *Node) startRaft() error {
 	c := raft.DefaultConfig()
 	c.LocalID = raft.ServerID(n.id)
 	c.Logger = raftLogger(n.log)
-	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = raftTimeout, raftTimeout, raftTimeout
-	c.CommitTimeout = 200 * time.Millisecond // the committer tells followers sooner
+	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = raftTimeout, raftTimeout, raftTimeout/2
+	c.CommitTimeout = time.Second // the committer tells followers sooner
 	c.MaxAppendEntries = 16
 	c.BatchApplyCh = true
 	c.ShutdownOnRemove = false
@@ -150,7 +150,7 @@ func (n *Node) startRaft() error {
 		return err
 	}
 	n.rpc = newRaftTransport(n)
-	if n.raft, err = raft.NewRaft(c, n.replica, logs, n.disk, n.disk.snapshots, n.rpc); err != nil {
+	if n.raft, err = raft.NewRaft(c, n.replica, logs, n.disk, pacedSnapshots{n.disk.snapshots, n.config.Dir}, n.rpc); err != nil {
 		if cause := n.Err(); cause != nil {
 			err = cause // Raft's own error does not say why
 		}

@@ -89,7 +89,7 @@ func TestAWipedNodeDoesNotVote(t *testing.T) {
 	c.must(os.RemoveAll(c.config("b").Dir))
 	c.start("b")
 	c.start("c")
-	time.Sleep(formingGrace + 2*raftTimeout)
+	time.Sleep(formingGrace + time.Second)
 	for _, n := range c.nodes {
 		if _, leading := n.Leading(); leading {
 			t.Fatalf("%s leads", n.id)
@@ -222,6 +222,7 @@ type testFront struct{ held atomic.Bool }
 
 func (f *testFront) Announce()         { f.held.Store(true) }
 func (f *testFront) Release()          { f.held.Store(false) }
+func (*testFront) Packets() uint64     { return 0 }
 func (*testFront) Segments() []Segment { return nil }
 
 func TestTheAddressesFollowTheLeaderAndStayWithTheLastNode(t *testing.T) {

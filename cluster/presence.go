@@ -11,16 +11,8 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// Moving an address needlessly costs nothing, an election costs a pause in
-// signalling, and cutting links costs handshakes: so patience grows in turn.
-const (
-	beatInterval  = 20 * time.Millisecond
-	holderSilence = 65 * time.Millisecond
-	leaderSilence = 150 * time.Millisecond
-	linkSilence   = time.Second
-	// A replica is ready while it reaches, within maxLag, what the leader had.
-	maxLag = time.Second
-)
+// A replica is ready while it reaches, within maxLag, what the leader had.
+const maxLag = time.Second
 
 // peer is what this node knows of another.
 type peer struct {
@@ -47,6 +39,7 @@ type view struct {
 	out        map[NodeID]*outbound
 	leader     NodeID // "" if none is heard
 	holder     NodeID
+	overdue    bool // some peer's beat
 	leaderSeen time.Time
 	clock      reading
 }
@@ -77,6 +70,8 @@ type presence struct {
 	campaigns  int    // since there was a leader
 	goal       uint64 // the leader's applied index at goalSet
 	goalSet    time.Time
+	activity   uint64 // a sum that changes with it
+	active     time.Time
 	outvoted   bool // on the time
 }
 
@@ -91,10 +86,6 @@ func newPresence(n *Node) *presence {
 }
 
 func (p *presence) run() {
-	interval := beatInterval
-	if len(p.node.config.Members) == 0 {
-		interval = 100 * time.Millisecond
-	}
 	timer := time.NewTimer(0)
 	defer p.release()
 	for {
@@ -104,21 +95,21 @@ func (p *presence) run() {
 		case <-timer.C:
 		case <-p.wake:
 		}
-		p.tick(interval)
+		p.tick()
 		p.node.relay.review()
-		timer.Reset(interval)
+		timer.Reset(p.self.interval())
 	}
 }
 
-func (p *presence) tick(interval time.Duration) {
+func (p *presence) tick() {
 	now, before := time.Now(), p.view.Load()
 	v := &view{members: p.node.members()}
 	v.out = p.connect(v.members)
 
 	p.mu.Lock()
 	// Silence while this process was not running says nothing about the others.
-	stalled := now.Sub(p.lastTick) - interval
-	if p.lastTick = now; stalled > beatInterval {
+	stalled := now.Sub(p.lastTick) - p.self.interval()
+	if p.lastTick = now; stalled > briskInterval {
 		p.excuse(stalled, now)
 	}
 	p.pollSegments(now)
@@ -131,12 +122,17 @@ func (p *presence) tick(interval time.Duration) {
 
 	p.judgeReadiness(v, now)
 	p.elect(v, now)
-	p.hold(v, stalled > holderSilence/2)
+	p.hold(v, stalled > briskInterval)
+	p.setPace(v, now)
 	p.self.seq++
 	v.self = p.self
 	p.view.Store(v)
 	p.broadcast()
 	p.report(before, v)
+	// Raft looks after a peer that has returned only when there is an entry to send.
+	if term, leading := p.node.Leading(); leading && len(v.linked) > len(before.linked) {
+		p.node.Commit(Txn{Term: term}, func(error) {})
+	}
 }
 
 // connect keeps streams open to the members, and to no one else.
@@ -218,7 +214,7 @@ func (p *presence) record(b beat, now time.Time) *peer {
 		if b.announcements != from.beat.announcements {
 			p.contested.Store(true)
 		}
-		if b.leading != from.beat.leading || b.leaderless != from.beat.leaderless || b.draining != from.beat.draining {
+		if b.leading != from.beat.leading || b.leaderless != from.beat.leaderless || b.draining != from.beat.draining || b.busy && !from.beat.busy {
 			nudge(p.wake)
 		}
 		from.beat, from.heard, from.clock = b, now, reading{time.UnixMicro(int64(b.clock)), now}
@@ -242,7 +238,7 @@ func (p *presence) pollSegments(now time.Time) {
 				return
 			}
 			// A recording of an earlier run must not displace a live one.
-			if known := p.peers[b.node]; known != nil && known.beat.boot != b.boot && now.Sub(known.heard) < holderSilence {
+			if known := p.peers[b.node]; known != nil && known.beat.boot != b.boot && now.Sub(known.heard) < known.beat.holderSilence() {
 				return
 			}
 			from := p.record(b, now)
@@ -286,7 +282,7 @@ func (p *presence) describeSelf(now time.Time) {
 	self.carrier = !slices.ContainsFunc(p.segments(), func(s Segment) bool { return !s.Carrier() })
 	self.hears = nil
 	for id, from := range p.peers {
-		silent := func(c segmentContact) bool { return now.Sub(c.at) > holderSilence }
+		silent := func(c segmentContact) bool { return now.Sub(c.at) > from.beat.holderSilence() }
 		if from.segments != nil && !slices.ContainsFunc(from.segments, silent) {
 			self.hears = append(self.hears, id)
 		}
@@ -303,11 +299,13 @@ func (p *presence) survey(v *view, now time.Time) {
 		if p.out[id] == nil {
 			continue
 		}
-		if now.Sub(from.heard) <= holderSilence {
+		if now.Sub(from.heard) <= from.beat.holderSilence() {
 			v.peers = append(v.peers, from.beat)
 		}
-		switch silence := now.Sub(from.linked); {
-		case silence <= leaderSilence:
+		silence := now.Sub(from.linked)
+		v.overdue = v.overdue || silence > from.beat.interval()+briskInterval && silence < linkSilence
+		switch {
+		case silence <= from.beat.leaderSilence():
 			v.linked = append(v.linked, id)
 			if from.beat.leading && from.beat.term >= leader.term {
 				leader, p.leaderSeen = from.beat, from.linked
@@ -320,7 +318,7 @@ func (p *presence) survey(v *view, now time.Time) {
 	}
 	v.leader, v.leaderSeen = leader.node, p.leaderSeen
 	p.leaderDied = p.leaderDied && v.leader == ""
-	p.self.leaderless = v.leader == "" && (p.leaderDied || now.Sub(p.leaderSeen) > leaderSilence)
+	p.self.leaderless = v.leader == "" && (p.leaderDied || now.Sub(p.leaderSeen) > p.self.leaderSilence())
 	if p.goalSet.IsZero() && leader.ready && leader.node != p.node.id {
 		p.goal, p.goalSet = leader.applied, now
 	}

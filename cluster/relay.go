@@ -55,6 +55,7 @@ type route struct {
 // relay carries requests from any node to the leader.
 type relay struct {
 	node *Node
+	own  chan *ask
 
 	mu       sync.Mutex
 	handlers map[string]Handler
@@ -64,7 +65,7 @@ type relay struct {
 }
 
 func newRelay(n *Node) *relay {
-	return &relay{node: n, handlers: map[string]Handler{}, asks: map[uint64]*ask{}}
+	return &relay{node: n, own: make(chan *ask, MaxAsks), handlers: map[string]Handler{}, asks: map[uint64]*ask{}}
 }
 
 // Handle registers a service, for [Node.Ask] and [Node.Tell] to reach.
@@ -160,7 +161,24 @@ func (r *relay) send(a *ask, via route) {
 	case via.stream != nil:
 		via.stream.send(requestFrame(a.id, a.service, a.request))
 	case via.leader != "":
-		r.dispatch(a.service, a.request, func(answer []byte, err error) { r.conclude(a.id, 0, answer, err) })
+		select {
+		case r.own <- a:
+		default:
+			r.conclude(a.id, 0, nil, ErrBusy)
+		}
+	}
+}
+
+// serveOwn serves the leader's own requests, so that asking costs it as little
+// as a follower, and it can still refuse promptly when it is overloaded.
+func (r *relay) serveOwn() {
+	for {
+		select {
+		case <-r.node.ctx.Done():
+			return
+		case a := <-r.own:
+			r.dispatch(a.service, a.request, func(answer []byte, err error) { r.conclude(a.id, 0, answer, err) })
+		}
 	}
 }
 

@@ -39,8 +39,11 @@ func (r *replica) Apply(entry *raft.Log) any {
 	}
 	r.entries.Add(1)
 	r.octets.Add(int64(len(entry.Data)))
-	r.applied.Store(entry.Index)
-	r.advanced()
+	// No follower is behind for lack of an entry that only brought news of others.
+	if len(results) > 0 {
+		r.applied.Store(entry.Index)
+		r.advanced()
+	}
 	return results
 }
 
@@ -84,13 +87,13 @@ func (r *replica) Restore(source io.ReadCloser) error {
 }
 
 // compact takes a snapshot, after which Raft drops the log behind it. Waiting
-// until the log outweighs the records keeps the cost for each commit constant.
+// until the log is half the size of the records keeps the cost for each commit constant.
 func (n *Node) compact() {
 	const leastOctets = 16 << 20
-	for failures := 0; n.sleep(500 * time.Millisecond); {
+	for failures := 0; n.sleep(time.Second); {
 		_, held := n.Table().size()
 		entries, octets := n.replica.entries.Load(), n.replica.octets.Load()
-		if entries < int64(n.config.SnapshotEntries) && octets < int64(max(leastOctets, held)) {
+		if entries < int64(n.config.SnapshotEntries) && octets < int64(max(leastOctets, held/2)) {
 			continue
 		}
 		if err := n.await(n.raft.Snapshot()); err != nil {
@@ -98,7 +101,7 @@ func (n *Node) compact() {
 			if failures++; failures%60 == 3 {
 				n.log.Warn("cannot take a snapshot, so the log keeps growing", "error", err)
 			}
-			n.sleep(time.Duration(min(failures, 10)) * raftTimeout)
+			n.sleep(time.Duration(min(failures, 10)) * time.Second / 2)
 			continue
 		}
 		failures = 0

@@ -73,7 +73,7 @@ func (t *raftTransport) deliver(rpc raft.RPC, giveUp <-chan time.Time) bool {
 
 // campaign makes this node stand for election now, as a leader handing over would.
 func (t *raftTransport) campaign() {
-	t.stand(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: t.header()}, RespChan: make(chan raft.RPCResponse, 1)}, time.After(leaderSilence))
+	t.stand(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: t.header()}, RespChan: make(chan raft.RPCResponse, 1)}, time.After(campaignPause))
 }
 
 func (t *raftTransport) header() raft.RPCHeader {

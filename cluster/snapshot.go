@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"path/filepath"
 	"runtime"
 
 	"github.com/google/btree"
@@ -27,7 +28,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // image is a table at one moment. It shares memory with the live table, which
 // copies what it changes.
 type image struct {
-	records  *btree.BTreeG[Record]
+	records  *btree.BTreeG[row]
 	revision Revision
 	index    uint64
 }
@@ -44,8 +45,8 @@ func (im image) write(w io.Writer) error {
 	}
 	err := writeBlock(w, appendNumber(appendNumber(appendNumber(nil, im.index), im.revision), im.records.Len()))
 	var block []byte
-	im.records.Ascend(func(r Record) bool {
-		if block = appendRecord(block, r); len(block) >= blockTarget && err == nil {
+	im.records.Ascend(func(r row) bool {
+		if block = appendRow(block, r); len(block) >= blockTarget && err == nil {
 			err, block = writeBlock(w, block), block[:0]
 			runtime.Gosched() // commits and heartbeats come first
 		}
@@ -104,7 +105,8 @@ func readSnapshot(source io.Reader) (*Table, uint64, error) {
 		if len(block.rest) == 0 {
 			block, err = readBlock(r, buffer)
 		}
-		table.insert(block.record())
+		w := block.write(Put)
+		table.insert(newRow(w.Key, w.Version, w.Value, w.Claims))
 	}
 	if err == nil {
 		err = block.err
@@ -121,3 +123,36 @@ func (im image) Persist(sink raft.SnapshotSink) error { return im.write(sink) }
 
 // Release implements [raft.FSMSnapshot].
 func (image) Release() {}
+
+// pacedSnapshots syncs a snapshot bit by bit as it is written. One sync at its
+// end would hold up the log's for seconds, on the same file system.
+type pacedSnapshots struct {
+	*raft.FileSnapshotStore
+	dir string
+}
+
+// Create implements [raft.SnapshotStore].
+func (s pacedSnapshots) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, t raft.Transport) (raft.SnapshotSink, error) {
+	sink, err := s.FileSnapshotStore.Create(version, index, term, members, membersIndex, t)
+	if err != nil {
+		return nil, err
+	}
+	return &pacedSink{SnapshotSink: sink, path: filepath.Join(s.dir, snapshotsDir, sink.ID()+".tmp", "state.bin")}, nil
+}
+
+type pacedSink struct {
+	raft.SnapshotSink
+	path     string
+	unsynced int
+}
+
+func (s *pacedSink) Write(b []byte) (int, error) {
+	const step = 4 << 20
+	if s.unsynced += len(b); s.unsynced >= step {
+		s.unsynced = 0
+		if err := syncPath(s.path); err != nil {
+			return 0, err
+		}
+	}
+	return s.SnapshotSink.Write(b)
+}

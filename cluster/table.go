@@ -14,24 +14,15 @@ import (
 // no two writes share one.
 type Revision uint64
 
-// Record is a stored value. Its slices are shared: do not change them.
+// Record is a stored value. Its value is shared: do not change it.
 type Record struct {
 	Key     string
 	Version Revision // of the last write; 0 if there is no such record
 	Value   []byte
-	Claims  []string // the unique keys that it holds
 }
 
 // Exists tells a stored record from the zero one.
 func (r Record) Exists() bool { return r.Version != 0 }
-
-func (r Record) size() int {
-	size := len(r.Key) + len(r.Value)
-	for _, claim := range r.Claims {
-		size += len(claim)
-	}
-	return size
-}
 
 // Watcher is told of each change, in order, before the committer is. It must
 // be quick. An error means that this release cannot read the record, and
@@ -52,8 +43,8 @@ type Table struct {
 	watches []watch
 
 	mu       sync.RWMutex
-	records  *btree.BTreeG[Record] // cloned in constant time for a snapshot
-	holders  map[string]string     // claim → key
+	records  *btree.BTreeG[row] // cloned in constant time for a snapshot
+	holders  holders
 	revision Revision
 	octets   int
 }
@@ -61,8 +52,8 @@ type Table struct {
 // NewTable returns an empty table.
 func NewTable() *Table {
 	return &Table{
-		records: btree.NewG(16, func(a, b Record) bool { return a.Key < b.Key }),
-		holders: map[string]string{},
+		records: btree.NewG(16, func(a, b row) bool { return a.key() < b.key() }),
+		holders: newHolders(),
 	}
 }
 
@@ -70,16 +61,22 @@ func NewTable() *Table {
 func (t *Table) Get(key string) Record {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	record, _ := t.records.Get(Record{Key: key})
-	return record
+	return t.row(key).record()
+}
+
+// row returns one of version 0 if there is none.
+func (t *Table) row(key string) row {
+	if r, found := t.records.Get(probe(key)); found {
+		return r
+	}
+	return probe(key)
 }
 
 // Holder returns the key of the record that holds a unique key.
 func (t *Table) Holder(claim string) (key string, held bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	key, held = t.holders[claim]
-	return key, held
+	return t.holders.get(claim)
 }
 
 // Revision returns the latest revision.
@@ -104,11 +101,11 @@ func (t *Table) Scan(prefix string) iter.Seq[Record] {
 		for from := prefix; ; from = page[pageSize-1].Key + "\x00" {
 			page = page[:0]
 			t.mu.RLock()
-			t.records.AscendGreaterOrEqual(Record{Key: from}, func(r Record) bool {
-				if !strings.HasPrefix(r.Key, prefix) {
+			t.records.AscendGreaterOrEqual(probe(from), func(r row) bool {
+				if !strings.HasPrefix(r.key(), prefix) {
 					return false
 				}
-				page = append(page, r)
+				page = append(page, r.record())
 				return len(page) < pageSize
 			})
 			t.mu.RUnlock()
@@ -150,22 +147,21 @@ func (t *Table) Apply(writes []Write) error {
 	t.writing.Lock()
 	defer t.writing.Unlock()
 
-	type change struct{ old, now Record }
+	type change struct{ old, now row }
 	changes := make([]change, 0, 4)
 	t.mu.Lock()
 	t.revision++
 	for _, w := range writes {
-		old, _ := t.records.Get(Record{Key: w.Key})
+		old := t.row(w.Key)
 		if err := t.check(w, old, writes); err != nil {
 			t.mu.Unlock()
 			return err
 		}
-		old.Key = w.Key
 		switch w.Op {
 		case Put:
-			changes = append(changes, change{old, Record{Key: w.Key, Value: w.Value, Claims: w.Claims}})
+			changes = append(changes, change{old, newRow(w.Key, 0, w.Value, w.Claims)})
 		case Delete:
-			changes = append(changes, change{old, Record{Key: w.Key}})
+			changes = append(changes, change{old, probe(w.Key)})
 		case Check:
 		}
 	}
@@ -173,30 +169,30 @@ func (t *Table) Apply(writes []Write) error {
 		t.release(c.old)
 	}
 	for i := range changes {
-		if now := &changes[i].now; now.Value == nil {
+		if now := &changes[i].now; now.keyEnd == now.valueEnd {
 			t.records.Delete(*now)
 		} else {
 			t.revision++
-			now.Version = t.revision
+			now.version = t.revision
 			t.insert(*now)
 		}
 	}
 	t.mu.Unlock()
 
 	for _, c := range changes {
-		if err := t.notify(c.old, c.now); err != nil {
+		if err := t.notify(c.old.record(), c.now.record()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (t *Table) check(w Write, old Record, all []Write) error {
-	if old.Version != w.Version {
+func (t *Table) check(w Write, old row, all []Write) error {
+	if old.version != w.Version {
 		return ErrStale
 	}
 	for _, claim := range w.Claims {
-		if holder, held := t.holders[claim]; held && !rewrites(all, holder) {
+		if holder, held := t.holders.get(claim); held && !rewrites(all, holder) {
 			return ErrTaken
 		}
 	}
@@ -213,21 +209,21 @@ func rewrites(writes []Write, key string) bool {
 	return false
 }
 
-func (t *Table) release(r Record) {
-	if !r.Exists() {
+func (t *Table) release(r row) {
+	if r.version == 0 {
 		return
 	}
-	t.octets -= r.size()
-	for _, claim := range r.Claims {
-		delete(t.holders, claim)
+	t.octets -= len(r.data)
+	for claim := range r.claims {
+		t.holders.remove(claim)
 	}
 }
 
-func (t *Table) insert(r Record) {
+func (t *Table) insert(r row) {
 	t.records.ReplaceOrInsert(r)
-	t.octets += r.size()
-	for _, claim := range r.Claims {
-		t.holders[claim] = r.Key
+	t.octets += len(r.data)
+	for claim := range r.claims {
+		t.holders.set(claim, r.key())
 	}
 }
 
@@ -257,19 +253,20 @@ func (t *Table) adopt(next *Table) (err error) {
 	after := t.records.Clone()
 	t.mu.Unlock()
 
-	before.Ascend(func(old Record) bool {
+	before.Ascend(func(old row) bool {
 		if !after.Has(old) {
-			err = t.notify(old, Record{Key: old.Key})
+			err = t.notify(old.record(), Record{Key: old.key()})
 		}
 		return err == nil
 	})
 	if err != nil {
 		return err
 	}
-	after.Ascend(func(now Record) bool {
-		if old, _ := before.Get(now); old.Version != now.Version {
-			old.Key = now.Key
-			err = t.notify(old, now)
+	after.Ascend(func(now row) bool {
+		if old, found := before.Get(now); !found {
+			err = t.notify(Record{Key: now.key()}, now.record())
+		} else if old.version != now.version {
+			err = t.notify(old.record(), now.record())
 		}
 		return err == nil
 	})

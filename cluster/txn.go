@@ -54,7 +54,10 @@ var (
 func (txn Txn) size() int {
 	size := 8
 	for _, w := range txn.Writes {
-		size += 16 + 2*len(w.Claims) + Record{Key: w.Key, Value: w.Value, Claims: w.Claims}.size()
+		size += 16 + len(w.Key) + len(w.Value)
+		for _, claim := range w.Claims {
+			size += 3 + len(claim)
+		}
 	}
 	return size
 }

@@ -55,7 +55,7 @@ func newBench(t *testing.T) *bench {
 	b := &bench{pool: New(slog.New(slog.DiscardHandler), func(err error) { t.Error(err) })}
 	addr := netip.AddrFrom4([4]byte{127, 254, byte(rand.IntN(256)), byte(1 + rand.IntN(250))})
 	for i, socket := range []**datagram.Socket{&b.gn, &b.gi, &b.sgsn, &b.pdn} {
-		s, err := datagram.Listen(datagram.Options{Local: netip.AddrPortFrom(addr, uint16(20000+i)), Offloads: true})
+		s, err := datagram.Listen(datagram.Options{Local: netip.AddrPortFrom(addr, uint16(20000+i)), Offloads: true, Polled: true})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -73,7 +73,7 @@ func newBench(t *testing.T) *bench {
 	fast := Limit{true, 10_000_000}
 	b.session = &Session{
 		Network: b.network, IPv4: mobile.Addr(), Steering: []Steer{{Filter: ip.Filter{Direction: ip.Downlink}}},
-		Bearers: []Bearer{{Side: b.side, ID: 7, Peer: b.sgsn.Local(), DSCP: 46, Up: fast, Down: fast, Meter: NewMeter(b.network.Accuracy)}},
+		Bearers: []Bearer{{Side: b.side, ID: 7, Peer: b.sgsn.Local(), DSCP: 46, Up: fast, Down: fast, Meter: new(Meter).prepare(b.network.Accuracy)}},
 	}
 	Replace(nil, b.session)
 	return b
@@ -114,14 +114,15 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 func TestAWorkerThatPanicsIsRestarted(t *testing.T) {
 	b := newBench(t)
 	b.access.poison.Store(true)
-	b.pool.Start([]*Side{b.side}, nil)
+	if err := b.pool.Start(1, []*Side{b.side}, nil); err != nil {
+		t.Fatal(err)
+	}
 	for deadline := time.Now().Add(30 * time.Second); b.pool.Counts()["forwarded_uplink"] == 0; time.Sleep(time.Millisecond) {
 		if _ = b.sgsn.Send(b.gn.Local(), gtp.Encapsulate(7, ip.BuildUDP(mobile, server, nil))); time.Now().After(deadline) {
 			t.Fatal("nothing is forwarded any more")
 		}
 	}
-	_ = b.gn.Close()
-	if b.pool.Wait(); b.pool.Counts()["restarts"] != 1 {
+	if b.pool.Stop(); b.pool.Counts()["restarts"] != 1 {
 		t.Errorf("got %v", b.pool.Counts())
 	}
 }
@@ -161,7 +162,7 @@ func TestPolicingKeepsToTheRateOverTime(t *testing.T) {
 
 func TestCountingByRemoteEndIsBoundedAndLosesNothing(t *testing.T) {
 	n := &Network{Accuracy: Accuracy{By: AddressPair}}
-	m := NewMeter(n.Accuracy)
+	m := new(Meter).prepare(n.Accuracy)
 	for round := range 3 {
 		for i := range 100 {
 			m.count(n, ip.Uplink, netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(round<<8+i)))), 10)
@@ -170,5 +171,23 @@ func TestCountingByRemoteEndIsBoundedAndLosesNothing(t *testing.T) {
 		if first := fmt.Sprintf("0.0.%d.0", round); len(items) != len(slots{})+1 || items[0].Remote != first || items.Total().UplinkOctets != 1000 {
 			t.Errorf("round %d: %+v", round, items)
 		}
+	}
+}
+
+func TestLookupAgreesWithAMap(t *testing.T) {
+	var l lookup[uint64]
+	model, random := map[uint64]*uint64{}, rand.New(rand.NewPCG(1, 1))
+	for range 200_000 {
+		key := 1 + random.Uint64N(20_000)
+		if l.get(key) != model[key] || l.get(0) != nil {
+			t.Fatalf("key %d: got %v", key, l.get(key))
+		}
+		if model[key] = &key; random.IntN(2) == 0 {
+			delete(model, key)
+		}
+		l.set(key, model[key])
+	}
+	if got := slices.Collect(l.all); len(got) != len(model) {
+		t.Errorf("%d values, want %d", len(got), len(model))
 	}
 }

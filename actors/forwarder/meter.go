@@ -36,7 +36,7 @@ func (b *bucket) take(now, cost, room time.Duration) bool {
 }
 
 func (b *bucket) admits(limit Limit, now time.Duration, octets int) bool {
-	return !limit.Set || limit.KbitPS > 0 && b.take(now, time.Duration(octets)*8*time.Millisecond/time.Duration(limit.KbitPS), burst)
+	return limit.KbitPS > 0 && b.take(now, time.Duration(octets)*8*time.Millisecond/time.Duration(limit.KbitPS), burst)
 }
 
 // Meter is what the packet path changes of a bearer, on this node.
@@ -50,9 +50,7 @@ type Meter struct {
 	former     *slots // a worker may still have counted in it
 }
 
-// NewMeter returns a meter for a network's accuracy.
-func NewMeter(accuracy Accuracy) *Meter {
-	m := &Meter{}
+func (m *Meter) prepare(accuracy Accuracy) *Meter {
 	if accuracy.By != Total {
 		m.slots.Store(new(slots))
 	}

@@ -1,5 +1,5 @@
 // Package forwarder is the data path: a pool of supervised actors that each own
-// a socket or a device queue and run a batch loop.
+// a socket and a device queue and run a batch loop.
 //
 // A packet takes no lock, allocates nothing and crosses no mailbox. It needs no
 // leader either, for every node has the whole table. Only exceptions leave the
@@ -13,16 +13,17 @@ import (
 	"net"
 	"net/netip"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
-	"github.com/puzpuzpuz/xsync/v4"
 	"golang.org/x/time/rate"
 
 	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/transport/datagram"
+	"github.com/roamgate/roamgate/transport/poll"
 )
 
 // Pool is the forwarders of one node.
@@ -34,7 +35,8 @@ type Pool struct {
 	counts   [outcomes]atomic.Uint64
 	restarts atomic.Uint64
 
-	sides, networks, workers atomic.Int32
+	sides, networks atomic.Int32
+	sets            []*poll.Set
 
 	exceptions chan exception
 	rates      [exceptionKinds]bucket
@@ -59,12 +61,11 @@ func New(log *slog.Logger, failed func(error)) *Pool {
 // AddNetwork makes a network ready for sessions.
 func (p *Pool) AddNetwork(n *Network) {
 	n.index = int(p.networks.Add(1)) - 1
-	n.sessions = [2]*xsync.Map[uint64, *Session]{xsync.NewMap[uint64, *Session](), xsync.NewMap[uint64, *Session]()}
 }
 
 // AddSide makes an access protocol ready for sessions.
 func (p *Pool) AddSide(access Access, sockets []*datagram.Socket) *Side {
-	s := &Side{access: access, index: int(p.sides.Add(1)) - 1, tunnels: xsync.NewMap[TunnelID, *Bearer]()}
+	s := &Side{access: access, index: int(p.sides.Add(1)) - 1}
 	for _, socket := range sockets {
 		f := family(socket.Local().Addr())
 		s.sockets[f] = append(s.sockets[f], socket)
@@ -72,46 +73,76 @@ func (p *Pool) AddSide(access Access, sockets []*datagram.Socket) *Side {
 	return s
 }
 
-// Source is one queue of a link from external networks. Its Read waits for a
-// batch and passes on each packet with its network, which is nil for a stray.
-type Source func(deliver func(from *Network, packet []byte)) (read func() error)
-
-// Start runs a worker for each socket of the sides and for each source.
-func (p *Pool) Start(sides []*Side, sources []Source) {
-	for _, side := range sides {
-		for _, sockets := range side.sockets {
-			for _, socket := range sockets {
-				reader := socket.NewReader()
-				p.spawn(func(w *worker) error {
-					deliver := func(from netip.AddrPort, datagram []byte) { w.uplink(side, from, datagram) }
-					return w.loop(func() error { return reader.Read(deliver) })
-				})
-			}
-		}
-	}
-	for _, source := range sources {
-		p.spawn(func(w *worker) error { return w.loop(source(w.fromNetwork)) })
-	}
-	p.spawn(func(*worker) error { return p.serveExceptions() })
+// Source is one queue of a link from external networks.
+type Source struct {
+	poll.Queue
+	// Bind returns what reads one batch, without waiting. It passes on each
+	// packet with its network, which is nil for a stray.
+	Bind func(deliver func(from *Network, packet []byte)) (read func() error)
 }
 
-// Wait returns when the sockets and links have been closed and the workers have ended.
-func (p *Pool) Wait() {
+// feed is a queue, and how a worker reads it.
+type feed struct {
+	poll.Queue
+	bind func(*worker) (read func() error)
+}
+
+// Start deals the sides' sockets, which must be polled ones, and the sources out
+// to the workers. One worker serves both ways, so a reply needs no second wake-up.
+func (p *Pool) Start(workers int, sides []*Side, sources []Source) error {
+	var all []feed
+	for _, side := range sides {
+		for _, socket := range slices.Concat(side.sockets[:]...) {
+			reader := socket.NewReader()
+			all = append(all, feed{reader, func(w *worker) func() error {
+				deliver := func(from netip.AddrPort, datagram []byte) { w.uplink(side, from, datagram) }
+				return func() error { return reader.Read(deliver) }
+			}})
+		}
+	}
+	hands := make([][]feed, workers)
+	for i, f := range all {
+		hands[i%workers] = append(hands[i%workers], f)
+	}
+	for i, s := range sources {
+		hands[i%workers] = append(hands[i%workers], feed{s.Queue, func(w *worker) func() error { return s.Bind(w.fromNetwork) }})
+	}
+	for number, hand := range hands {
+		queues := make([]poll.Queue, len(hand))
+		for i, f := range hand {
+			queues[i] = f.Queue
+		}
+		set, err := poll.NewSet(queues...)
+		if err != nil {
+			p.Stop()
+			return err
+		}
+		p.sets = append(p.sets, set)
+		p.spawn(func() error { return p.newWorker(number).run(set, hand) })
+	}
+	p.spawn(p.serveExceptions)
+	return nil
+}
+
+// Stop returns when the workers have ended.
+func (p *Pool) Stop() {
+	for _, set := range p.sets {
+		set.Stop()
+	}
 	close(p.stop)
 	p.running.Wait()
 }
 
 // spawn runs a loop as an actor. After a panic it starts afresh, and only the
 // batch in hand is lost.
-func (p *Pool) spawn(loop func(*worker) error) {
-	number := int(p.workers.Add(1)) - 1
+func (p *Pool) spawn(loop func() error) {
 	p.running.Add(1)
 	actors.System().Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
 		if _, started := ctx.Message().(*actor.Started); !started {
 			return
 		}
 		defer p.reportPanic()
-		if err := loop(p.newWorker(number)); !errors.Is(err, net.ErrClosed) {
+		if err := loop(); !errors.Is(err, net.ErrClosed) {
 			p.failed(fmt.Errorf("a forwarder lost its link: %w", err))
 		}
 		ctx.Stop(ctx.Self())
@@ -174,3 +205,6 @@ func (p *Pool) Counts() map[string]uint64 {
 	}
 	return counts
 }
+
+// Forwarded returns how many packets were forwarded, both ways together.
+func (p *Pool) Forwarded() uint64 { return p.counts[sentUp].Load() + p.counts[sentDown].Load() }

@@ -2,9 +2,6 @@ package forwarder
 
 import (
 	"net/netip"
-	"slices"
-
-	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/datagram"
@@ -16,13 +13,32 @@ type TunnelID uint32
 // Session is one mobile's attachment to a network. It never changes once
 // installed: a new one replaces it.
 type Session struct {
-	Owner      string // the instance that it stands for
+	Owner      TunnelID // by which its protocol finds the instance
 	Network    *Network
 	IPv4, IPv6 netip.Addr // any address of the IPv6 /64 is the mobile's
 	Bearers    []Bearer
 	// Steering picks a bearer for each downlink packet. The first match
 	// counts, and a packet without one is dropped. If nil, Bearers[0] takes all.
 	Steering []Steer
+}
+
+// NewSession returns a session whose bearers have fresh meters. With one bearer
+// it is a single object, which a packet reaches with the fewest cache misses.
+func NewSession(n *Network, bearers int) *Session {
+	if bearers == 1 {
+		all := new(struct {
+			bearer  [1]Bearer
+			meter   Meter
+			session Session
+		})
+		all.bearer[0].Meter, all.session = all.meter.prepare(n.Accuracy), Session{Network: n, Bearers: all.bearer[:]}
+		return &all.session
+	}
+	s := &Session{Network: n, Bearers: make([]Bearer, bearers)}
+	for i := range s.Bearers {
+		s.Bearers[i].Meter = new(Meter).prepare(n.Accuracy)
+	}
+	return s
 }
 
 // Steer sends what a filter matches to a bearer.
@@ -38,7 +54,7 @@ type Bearer struct {
 	Peer       netip.AddrPort // not valid while the downlink is suspended
 	DSCP       uint8
 	Up, Down   Limit
-	Account    string // where its usage is reported, if anywhere
+	Account    uint32 // where its usage is reported; 0 for nowhere
 	Meter      *Meter // handed on when the session is replaced
 
 	session *Session
@@ -68,7 +84,7 @@ type Side struct {
 	access  Access
 	index   int
 	sockets [2][]*datagram.Socket // IPv4, IPv6
-	tunnels *xsync.Map[TunnelID, *Bearer]
+	tunnels lookup[Bearer]
 }
 
 func family(addr netip.Addr) int {
@@ -79,10 +95,7 @@ func family(addr netip.Addr) int {
 }
 
 // Bearer returns the bearer of a tunnel, or nil.
-func (s *Side) Bearer(id TunnelID) *Bearer {
-	b, _ := s.tunnels.Load(id)
-	return b
-}
+func (s *Side) Bearer(id TunnelID) *Bearer { return s.tunnels.get(uint64(id)) }
 
 // Sink takes packets toward an external network, for one worker.
 type Sink interface {
@@ -112,13 +125,12 @@ type Network struct {
 	Absent func(to netip.Addr, packet []byte) (taken bool)
 
 	index    int
-	sessions [2]*xsync.Map[uint64, *Session]
+	sessions [2]lookup[Session]
 }
 
 // Session returns the session of an address, or nil.
 func (n *Network) Session(addr netip.Addr) *Session {
-	s, _ := n.sessions[family(addr)].Load(ip.Number(addr))
-	return s
+	return n.sessions[family(addr)].get(ip.Number(addr))
 }
 
 func (n *Network) contains(addr netip.Addr) bool {
@@ -147,10 +159,10 @@ func Replace(old, now *Session) {
 		}
 		for i := range now.Bearers {
 			b := &now.Bearers[i]
-			b.Side.tunnels.Store(b.ID, b)
+			b.Side.tunnels.set(uint64(b.ID), b)
 		}
-		for _, addr := range now.addresses() {
-			now.Network.sessions[family(addr)].Store(ip.Number(addr), now)
+		for addr := range now.addresses {
+			now.Network.sessions[family(addr)].set(ip.Number(addr), now)
 		}
 	}
 	if old == nil {
@@ -159,21 +171,23 @@ func Replace(old, now *Session) {
 	// What now or a third session has taken over meanwhile stays.
 	for i := range old.Bearers {
 		if b := &old.Bearers[i]; b.Side.Bearer(b.ID) == b {
-			b.Side.tunnels.Delete(b.ID)
+			b.Side.tunnels.set(uint64(b.ID), nil)
 		}
 	}
-	for _, addr := range old.addresses() {
+	for addr := range old.addresses {
 		if old.Network.Session(addr) == old {
-			old.Network.sessions[family(addr)].Delete(ip.Number(addr))
+			old.Network.sessions[family(addr)].set(ip.Number(addr), nil)
 		}
 	}
 }
 
-func (s *Session) addresses() []netip.Addr {
-	return slices.DeleteFunc([]netip.Addr{s.IPv4, s.IPv6}, func(a netip.Addr) bool { return !a.IsValid() })
+func (s *Session) addresses(yield func(netip.Addr) bool) {
+	for _, addr := range [...]netip.Addr{s.IPv4, s.IPv6} {
+		if addr.IsValid() && !addr.IsUnspecified() && !yield(addr) {
+			return
+		}
+	}
 }
 
 // Bearers visits every bearer of the side, beside changes.
-func (s *Side) Bearers(yield func(*Bearer) bool) {
-	s.tunnels.Range(func(_ TunnelID, b *Bearer) bool { return yield(b) })
-}
+func (s *Side) Bearers(yield func(*Bearer) bool) { s.tunnels.all(yield) }

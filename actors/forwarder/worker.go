@@ -7,6 +7,7 @@ import (
 
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/datagram"
+	"github.com/roamgate/roamgate/transport/poll"
 )
 
 // worker carries one batch at a time. A packet runs through it as
@@ -42,13 +43,16 @@ type outlet[T flusher] struct {
 
 func (p *Pool) newWorker(number int) *worker { return &worker{pool: p, number: number} }
 
-func (w *worker) loop(read func() error) error {
-	for {
-		if err := read(); err != nil {
-			return err
-		}
-		w.flush()
+func (w *worker) run(set *poll.Set, feeds []feed) error {
+	reads := make([]func() error, len(feeds))
+	for i, f := range feeds {
+		reads[i] = f.bind(w)
 	}
+	return set.Run(func(queue int) error {
+		err := reads[queue]()
+		w.flush()
+		return err
+	})
 }
 
 func (w *worker) flush() {
@@ -102,7 +106,7 @@ func (w *worker) up(b *Bearer, packet []byte) outcome {
 		return guarded
 	case !n.Screen.Allows(h, ip.Uplink):
 		return w.refuse(screened, ip.Prohibited, n, b, packet)
-	case !b.Meter.up.admits(b.Up, w.clock(), h.Len):
+	case b.Up.Set && !b.Meter.up.admits(b.Up, w.clock(), h.Len):
 		return overRate
 	}
 	if n.contains(h.Dst) {
@@ -161,7 +165,7 @@ func (w *worker) down(n *Network, origin *Bearer, packet []byte) outcome {
 	switch {
 	case b == nil || !b.Peer.IsValid():
 		return noBearer
-	case !b.Meter.down.admits(b.Down, w.clock(), h.Len):
+	case b.Down.Set && !b.Meter.down.admits(b.Down, w.clock(), h.Len):
 		return overRate
 	}
 	h.ClampMSS(packet, n.Advertisement.MTU)

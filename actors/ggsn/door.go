@@ -113,7 +113,7 @@ func (g *Gateway) relay(r *request, encoded []byte) {
 	_, underWay := g.waiting[r.id.Digest]
 	shed := r.message.Type == gtp.CreateRequest && len(g.waiting) >= MaxActivations
 	if !underWay && !shed {
-		g.waiting[r.id.Digest] = struct{}{}
+		g.waiting[r.id.Digest] = r
 	}
 	g.mu.Unlock()
 	switch {

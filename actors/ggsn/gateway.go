@@ -57,7 +57,7 @@ type Options struct {
 	// Random draws TEIDs, which must be unguessable outside a simulation.
 	Random func() uint32
 	// Watch, if set, is told of every change of a connection.
-	Watch func(id string, old, now *pdp.Connection)
+	Watch func(old, now *pdp.Connection)
 }
 
 // Gateway is the GGSN's control plane on one node. It starts no goroutine and
@@ -80,7 +80,7 @@ type Gateway struct {
 	chargingID atomic.Uint64
 
 	mu       sync.Mutex
-	waiting  map[uint64]struct{} // at this door, by digest
+	waiting  map[uint64]*request // at this door, by digest
 	counts   map[string]uint64
 	asked    map[uint16]asked
 	hearing  map[hearing][]func(pdp.Epoch, error)
@@ -94,7 +94,7 @@ func New(engine *actors.Engine, settings Settings, options Options) (*Gateway, e
 	}
 	g := &Gateway{
 		settings: settings, options: options, engine: engine, store: engine.Store(), apns: map[gprs.APN]*APN{},
-		index: newIndex(), waiting: map[uint64]struct{}{}, counts: map[string]uint64{}, asked: map[uint16]asked{},
+		index: newIndex(), waiting: map[uint64]*request{}, counts: map[string]uint64{}, asked: map[uint16]asked{},
 		hearing: map[hearing][]func(pdp.Epoch, error){}, sweeping: map[netip.Addr]bool{},
 	}
 	// An SGSN remembers the numbers that the former leader used.

@@ -14,7 +14,7 @@ import (
 type index struct {
 	mu       sync.Mutex
 	contexts int
-	bySGSN   map[netip.Addr]map[string]pdp.Epoch
+	bySGSN   map[netip.Addr]map[gprs.TEID]pdp.Epoch
 	// A peer that has restarted unnoticed may give one TEID out twice; the
 	// later context is then the one that it means.
 	byTunnel map[netip.Addr]map[gprs.TEID]gprs.TEID
@@ -23,22 +23,22 @@ type index struct {
 
 func newIndex() index {
 	return index{
-		bySGSN: map[netip.Addr]map[string]pdp.Epoch{}, byTunnel: map[netip.Addr]map[gprs.TEID]gprs.TEID{},
+		bySGSN: map[netip.Addr]map[gprs.TEID]pdp.Epoch{}, byTunnel: map[netip.Addr]map[gprs.TEID]gprs.TEID{},
 		paths: map[netip.Addr]*path.Path{},
 	}
 }
 
-func (g *Gateway) connectionChanged(id string, old, now *pdp.Connection) {
+func (g *Gateway) connectionChanged(_ string, old, now *pdp.Connection) {
 	if old != nil && len(old.Contexts) == 0 {
 		old = nil
 	}
 	if now != nil && len(now.Contexts) == 0 {
 		now = nil
 	}
-	g.index.update(id, old, now)
+	g.index.update(old, now)
 	g.updatePools(old, now)
 	if g.options.Watch != nil {
-		g.options.Watch(id, old, now)
+		g.options.Watch(old, now)
 	}
 }
 
@@ -58,12 +58,12 @@ func (g *Gateway) updatePools(old, now *pdp.Connection) {
 	}
 }
 
-func (x *index) update(id string, old, now *pdp.Connection) {
+func (x *index) update(old, now *pdp.Connection) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if old != nil {
 		x.contexts -= len(old.Contexts)
-		remove(x.bySGSN, old.SGSN.Addr, id)
+		remove(x.bySGSN, old.SGSN.Addr, old.TEID)
 		for _, c := range old.Contexts {
 			if x.byTunnel[c.Peer.Addr][c.Peer.TEID] == c.TEID {
 				remove(x.byTunnel, c.Peer.Addr, c.Peer.TEID)
@@ -72,7 +72,7 @@ func (x *index) update(id string, old, now *pdp.Connection) {
 	}
 	if now != nil {
 		x.contexts += len(now.Contexts)
-		insert(x.bySGSN, now.SGSN.Addr, id, now.Epoch)
+		insert(x.bySGSN, now.SGSN.Addr, now.TEID, now.Epoch)
 		for _, c := range now.Contexts {
 			insert(x.byTunnel, c.Peer.Addr, c.Peer.TEID, c.TEID)
 		}
@@ -123,17 +123,17 @@ func (x *index) uses(sgsn netip.Addr) bool {
 	return x.bySGSN[sgsn] != nil
 }
 
-// outdated returns an SGSN's connections of any epoch but one.
-func (x *index) outdated(sgsn netip.Addr, current pdp.Epoch) (ids []string) {
+// outdated returns the TEIDs of an SGSN's connections of any epoch but one.
+func (x *index) outdated(sgsn netip.Addr, current pdp.Epoch) (teids []gprs.TEID) {
 	x.mu.Lock()
-	for id, epoch := range x.bySGSN[sgsn] {
+	for teid, epoch := range x.bySGSN[sgsn] {
 		if epoch != current {
-			ids = append(ids, id)
+			teids = append(teids, teid)
 		}
 	}
 	x.mu.Unlock()
-	slices.Sort(ids) // a simulation must not depend on a map's order
-	return ids
+	slices.Sort(teids) // a simulation must not depend on a map's order
+	return teids
 }
 
 func (x *index) size() (contexts, peers int) {

@@ -21,7 +21,7 @@ func (g *Gateway) serveSignal(encoded []byte, respond responder) {
 		respond(nil, cluster.ErrNotLeader)
 		return
 	}
-	r, err := g.read(encoded)
+	r, err := g.reread(encoded)
 	if err != nil {
 		respond(nil, err)
 		return
@@ -43,6 +43,20 @@ func (g *Gateway) serveSignal(encoded []byte, respond responder) {
 		}
 		g.serveOther(r, respond)
 	})
+}
+
+// reread spares the leader a second decoding of what came to its own door.
+func (g *Gateway) reread(encoded []byte) (*request, error) {
+	if len(encoded) > arrivalHeader {
+		key := digest(encoded)
+		g.mu.Lock()
+		r := g.waiting[key]
+		g.mu.Unlock()
+		if r != nil && &r.datagram[0] == &encoded[arrivalHeader] {
+			return r, nil
+		}
+	}
+	return g.read(encoded)
 }
 
 // maxAttempts bounds the tries of a request whose unique keys another took first.

@@ -64,8 +64,8 @@ func (g *Gateway) pathOutput(id string, output fsm.Signal) {
 // keeps asking until a sweep finds none.
 func (g *Gateway) sweep(sgsn netip.Addr, o path.Sweep) {
 	const lanes = 256
-	ids := g.index.outdated(sgsn, o.Spare)
-	if len(ids) == 0 {
+	teids := g.index.outdated(sgsn, o.Spare)
+	if len(teids) == 0 {
 		g.paths.Send(sgsn.String(), path.Swept{Epoch: o.Spare}, nil)
 		return
 	}
@@ -76,13 +76,14 @@ func (g *Gateway) sweep(sgsn netip.Addr, o path.Sweep) {
 	if busy {
 		return
 	}
-	g.options.Log.Warn("ending an SGSN's contexts", "sgsn", sgsn, "reason", o.Reason, "connections", len(ids))
+	g.options.Log.Warn("ending an SGSN's contexts", "sgsn", sgsn, "reason", o.Reason, "connections", len(teids))
 	var taken, finished atomic.Int64
 	var next func(fsm.Signal, error)
 	next = func(_ fsm.Signal, err error) {
 		if err == nil {
-			if i := taken.Add(1) - 1; i < int64(len(ids)) {
-				g.connections.Send(ids[i], pdp.PeerLost{SGSN: sgsn, Spare: o.Spare, Reason: o.Reason}, next)
+			if i := taken.Add(1) - 1; i < int64(len(teids)) {
+				id, _ := g.connections.Holder(pdp.TEIDKey(teids[i])) // if it has ended meanwhile, the signal is discarded
+				g.connections.Send(id, pdp.PeerLost{SGSN: sgsn, Spare: o.Spare, Reason: o.Reason}, next)
 				return
 			}
 		}

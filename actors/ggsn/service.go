@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -62,15 +63,17 @@ func (s Sockets) Close() (err error) {
 // Service is a [Gateway] on real sockets, with its user plane.
 type Service struct {
 	*Gateway
-	node    *cluster.Node
-	sockets Sockets
-	plane   *userPlane
-	readers sync.WaitGroup
+	node            *cluster.Node
+	sockets         Sockets
+	plane           *userPlane
+	outgoing        chan Datagram
+	stop            chan struct{}
+	readers, writer sync.WaitGroup
 }
 
 // Serve starts the GGSN on a node. The caller starts the forwarder for [Service.Side].
 func Serve(node *cluster.Node, engine *actors.Engine, pool *forwarder.Pool, sockets Sockets, settings Settings, log *slog.Logger) (_ *Service, err error) {
-	s := &Service{node: node, sockets: sockets}
+	s := &Service{node: node, sockets: sockets, outgoing: make(chan Datagram, cluster.MaxAsks), stop: make(chan struct{})}
 	s.plane = newUserPlane(s, pool, settings.APNs)
 	if s.Gateway, err = New(engine, settings, Options{Wire: s, Log: log, Watch: s.plane.update}); err != nil {
 		return nil, err
@@ -80,6 +83,7 @@ func Serve(node *cluster.Node, engine *actors.Engine, pool *forwarder.Pool, sock
 			s.Reply(d)
 		}
 	})
+	s.writer.Go(s.write)
 	for _, socket := range sockets.Control {
 		s.readers.Go(func() {
 			for reader := socket.NewReader(); reader.Read(s.receive) == nil; {
@@ -99,18 +103,44 @@ func (s *Service) receive(from netip.AddrPort, datagram []byte) {
 // Side returns the GTP-U side of the forwarder.
 func (s *Service) Side() *forwarder.Side { return s.plane.side }
 
-// Reply implements [Wire].
+// Reply implements [Wire]. A group of commits ends together, and its answers
+// leave in one system call.
 func (s *Service) Reply(d Datagram) {
-	sockets := s.sockets.Control
-	if d.User {
-		sockets = s.sockets.User
+	select {
+	case s.outgoing <- d:
+	default:
+		s.count("send_failed")
 	}
-	for _, socket := range sockets {
-		if socket.Local().Addr().Is4() == d.To.Addr().Is4() {
-			if socket.Send(d.To, d.Payload) != nil {
+}
+
+func (s *Service) write() {
+	writers := map[*datagram.Socket]*datagram.Writer{}
+	add := func(d Datagram) {
+		sockets := s.sockets.Control
+		if d.User {
+			sockets = s.sockets.User
+		}
+		if i := slices.IndexFunc(sockets, func(s *datagram.Socket) bool { return s.Local().Addr().Is4() == d.To.Addr().Is4() }); i >= 0 {
+			if writers[sockets[i]] == nil {
+				writers[sockets[i]] = sockets[i].NewWriter()
+			}
+			writers[sockets[i]].Add(d.To, 0, nil, d.Payload)
+		}
+	}
+	for open := true; open; {
+		select {
+		case d := <-s.outgoing:
+			add(d)
+		case <-s.stop:
+			open = false
+		}
+		for range len(s.outgoing) {
+			add(<-s.outgoing)
+		}
+		for _, w := range writers {
+			for range w.Flush() {
 				s.count("send_failed")
 			}
-			return
 		}
 	}
 }
@@ -123,8 +153,10 @@ func (s *Service) Originate(d Datagram) {
 	}
 }
 
-// Close closes the sockets.
+// Close sends what is queued, and closes the sockets.
 func (s *Service) Close() error {
+	close(s.stop)
+	s.writer.Wait()
 	defer s.readers.Wait()
 	return s.sockets.Close()
 }

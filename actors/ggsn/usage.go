@@ -12,6 +12,7 @@ import (
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/usage"
 )
 
@@ -28,8 +29,8 @@ type Reporter struct {
 	mu      sync.Mutex
 	mark    charging.Mark
 	cooling []*forwarder.Bearer
-	owed    map[string]*debt // by account
-	used    map[string]struct{}
+	owed    map[uint32]*debt // by charging id
+	used    map[forwarder.TunnelID]struct{}
 }
 
 // debt is usage that the leader has not confirmed. A report that has been sent
@@ -44,7 +45,7 @@ type debt struct {
 func (s *Service) NewReporter(checkpoint time.Duration) *Reporter {
 	return &Reporter{
 		service: s, checkpoint: checkpoint, mark: charging.Mark{Reporter: rand.Uint64()},
-		owed: map[string]*debt{}, used: map[string]struct{}{},
+		owed: map[uint32]*debt{}, used: map[forwarder.TunnelID]struct{}{},
 	}
 }
 
@@ -105,7 +106,7 @@ func (r *Reporter) report(checkpoint bool, watched map[*forwarder.Network]bool) 
 	plane.mu.Unlock()
 	if checkpoint || len(watched) > 0 {
 		for b := range plane.side.Bearers {
-			if checkpoint && b.Account != "" {
+			if checkpoint && b.Account != 0 {
 				r.collect(b)
 			}
 			if watched[b.Session().Network] && b.Meter.Used() {
@@ -122,10 +123,9 @@ func (r *Reporter) report(checkpoint bool, watched map[*forwarder.Network]bool) 
 			d.sent = charging.Report{}
 		}
 	}
-	sendTraffic := func(id string, done func(error)) { r.service.connections.Relay(id, pdp.Traffic{}, done) }
-	ids, _ := relayAll(r.used, sendTraffic)
-	for _, id := range ids {
-		delete(r.used, id)
+	owners, _ := relayAll(r.used, r.sendTraffic)
+	for _, owner := range owners {
+		delete(r.used, owner)
 	}
 	return len(r.owed) == 0 && len(r.cooling) == 0, err
 }
@@ -141,18 +141,26 @@ func (r *Reporter) collect(b *forwarder.Bearer) {
 	r.owed[b.Account].more = r.owed[b.Account].more.With(items...)
 }
 
-func (r *Reporter) sendUsage(account string, done func(error)) {
+func (r *Reporter) sendUsage(account uint32, done func(error)) {
 	d := r.owed[account]
 	if d.sent.Usage == nil {
 		r.mark.Seq++
 		d.sent, d.more = charging.Report{Mark: r.mark, Usage: d.more}, nil
 	}
-	r.service.accounts.Relay(account, d.sent, done)
+	r.service.accounts.Relay(charging.ID(gprs.ChargingID(account)), d.sent, done)
+}
+
+func (r *Reporter) sendTraffic(owner forwarder.TunnelID, done func(error)) {
+	if id, held := r.service.connections.Holder(pdp.TEIDKey(gprs.TEID(owner))); held {
+		r.service.connections.Relay(id, pdp.Traffic{}, done)
+	} else {
+		done(nil)
+	}
 }
 
 // relayAll sends for each key, a limited number at a time, and returns those
 // that were confirmed. It stops at the first failure.
-func relayAll[V any](work map[string]V, send func(key string, done func(error))) (confirmed []string, err error) {
+func relayAll[K comparable, V any](work map[K]V, send func(key K, done func(error))) (confirmed []K, err error) {
 	var (
 		window  = make(chan struct{}, 256)
 		pending sync.WaitGroup

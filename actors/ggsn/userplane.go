@@ -8,7 +8,6 @@ import (
 	"sync"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
-	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/pdp"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
@@ -38,17 +37,17 @@ func newUserPlane(s *Service, pool *forwarder.Pool, apns []*APN) *userPlane {
 	return u
 }
 
-func (u *userPlane) update(id string, old, now *pdp.Connection) {
+func (u *userPlane) update(old, now *pdp.Connection) {
 	var before, after *forwarder.Session
 	if old != nil {
 		// While a snapshot is loaded, the TEID may already be another's.
-		if b := u.side.Bearer(forwarder.TunnelID(old.Contexts[0].TEID)); b != nil && b.Session().Owner == id {
+		if b := u.side.Bearer(forwarder.TunnelID(old.Contexts[0].TEID)); b != nil && b.Session().Owner == forwarder.TunnelID(old.TEID) {
 			before = b.Session()
 		}
 	}
 	// The contexts of an APN that is no longer configured carry nothing.
 	if now != nil && u.apns[now.APN] != nil {
-		after = u.session(id, now, before)
+		after = u.session(now, before)
 	}
 	forwarder.Replace(before, after)
 	if after != nil {
@@ -56,7 +55,7 @@ func (u *userPlane) update(id string, old, now *pdp.Connection) {
 	}
 	for i := 0; before != nil && i < len(before.Bearers); i++ {
 		b := &before.Bearers[i]
-		if current := u.side.Bearer(b.ID); b.Account != "" && (current == nil || current.Meter != b.Meter) {
+		if current := u.side.Bearer(b.ID); b.Account != 0 && (current == nil || current.Meter != b.Meter) {
 			u.mu.Lock()
 			u.retired = append(u.retired, b)
 			u.mu.Unlock()
@@ -64,16 +63,14 @@ func (u *userPlane) update(id string, old, now *pdp.Connection) {
 	}
 }
 
-func (u *userPlane) session(id string, c *pdp.Connection, before *forwarder.Session) *forwarder.Session {
+func (u *userPlane) session(c *pdp.Connection, before *forwarder.Session) *forwarder.Session {
 	apn := u.apns[c.APN]
-	s := &forwarder.Session{
-		Owner: id, Network: apn.Network, IPv4: c.Address.IPv4, IPv6: c.Address.IPv6,
-		Bearers: make([]forwarder.Bearer, len(c.Contexts)), Steering: steering(c.Contexts),
-	}
+	s := forwarder.NewSession(apn.Network, len(c.Contexts))
+	s.Owner, s.IPv4, s.IPv6, s.Steering = forwarder.TunnelID(c.TEID), c.Address.IPv4, c.Address.IPv6, steering(c.Contexts)
 	for i, context := range c.Contexts {
 		b := &s.Bearers[i]
 		*b = forwarder.Bearer{
-			Side: u.side, ID: forwarder.TunnelID(context.TEID), PeerID: forwarder.TunnelID(context.Peer.TEID), DSCP: context.QoS.DSCP(),
+			Meter: b.Meter, Side: u.side, ID: forwarder.TunnelID(context.TEID), PeerID: forwarder.TunnelID(context.Peer.TEID), DSCP: context.QoS.DSCP(),
 			Up:   apn.limit(context.QoS.MaxRate(ip.Uplink), apn.Profile.Ceiling.Uplink),
 			Down: apn.limit(context.QoS.MaxRate(ip.Downlink), apn.Profile.Ceiling.Downlink),
 		}
@@ -81,12 +78,10 @@ func (u *userPlane) session(id string, c *pdp.Connection, before *forwarder.Sess
 			b.Peer = netip.AddrPortFrom(context.Peer.Addr, gtp.UserPort)
 		}
 		if c.Accounted {
-			b.Account = charging.ID(context.ChargingID)
+			b.Account = uint32(context.ChargingID)
 		}
 		if former := u.side.Bearer(b.ID); former != nil && former.Session() == before {
 			b.Meter = former.Meter
-		} else {
-			b.Meter = forwarder.NewMeter(apn.Network.Accuracy)
 		}
 	}
 	return s

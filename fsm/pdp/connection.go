@@ -119,8 +119,11 @@ func ContextKey(imsi gprs.IMSI, nsapi gprs.NSAPI) string {
 
 // AddressKey is the unique key of an IPv4 address or a /64 within an APN.
 func AddressKey(apn gprs.APN, addr netip.Addr) string {
-	key := binary.BigEndian.AppendUint64(append(append(append(make([]byte, 0, 80), "a/"...), apn...), '/'), ip.Number(addr))
-	return string(append(key, byte(addr.BitLen())))
+	key := append(append(make([]byte, 0, 80), "a/"...), apn...)
+	if addr.Is4() {
+		return string(binary.BigEndian.AppendUint32(append(key, '/'), uint32(ip.Number(addr))))
+	}
+	return string(binary.BigEndian.AppendUint64(append(key, ':'), ip.Number(addr)))
 }
 
 func keys(c *Connection) []string {

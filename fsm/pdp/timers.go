@@ -10,6 +10,8 @@ const (
 	// The first advertisements come sooner, 1, 2 and 4 seconds apart, in case
 	// the radio bearer was not up yet.
 	initialAdverts = 4
+	// firstAdvert lets the Create's response arrive before it.
+	firstAdvert = 20 * time.Millisecond
 	// expiredRetry repeats an Expired output that a crash has swallowed.
 	expiredRetry = time.Second
 )
@@ -20,7 +22,7 @@ func (p Policy) startTimers(s *step, profile Profile) {
 		s.Set(lifetime, profile.Lifetime)
 	}
 	if s.Data.Address.IPv6.IsValid() {
-		p.advertise(s)
+		s.Set(advert, firstAdvert)
 	}
 }
 

@@ -174,7 +174,7 @@ func (c *Config) setDefaults() {
 	c.Node = Node{ID: "gw1", DataDir: DefaultDataDir}
 	c.Gn = Gn{EchoInterval: time.Minute, T3: 3 * time.Second, N3: 5, PathHold: 10 * time.Minute}
 	c.Admin.Listen = netip.MustParseAddrPort(DefaultAdmin)
-	// One worker each way, for each two cores.
+	// Half of the cores are left to signalling and to the kernel.
 	c.Forwarder = Forwarder{Workers: min(max(runtime.GOMAXPROCS(0)/2, 1), 16), Offloads: true}
 	c.Log = Log{Level: "info", Format: "text"}
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/transport/datagram"
@@ -16,6 +17,7 @@ import (
 // Ethernet they move by ARP and neighbour discovery. On the loopback device,
 // where the nodes are processes of one host, they move by binding anew.
 type front struct {
+	pool     *forwarder.Pool
 	lans     []*float.LAN
 	segments []cluster.Segment
 	loopback []netip.Addr
@@ -58,7 +60,7 @@ func (f *front) floats() bool { return len(f.lans)+len(f.loopback) > 0 }
 
 // socketOptions returns what every socket on an address needs.
 func (n *node) socketOptions(addr netip.Addr) datagram.Options {
-	return datagram.Options{Shared: slices.Contains(n.front.loopback, addr), Offloads: n.config.Forwarder.Offloads}
+	return datagram.Options{Shared: slices.Contains(n.front.loopback, addr), Offloads: n.config.Forwarder.Offloads, Polled: true}
 }
 
 // own takes over sockets that the key at path asked for.
@@ -90,6 +92,9 @@ func (f *front) Release() {
 		lan.Release()
 	}
 }
+
+// Packets implements [cluster.Front].
+func (f *front) Packets() uint64 { return f.pool.Forwarded() }
 
 // Segments implements [cluster.Front].
 func (f *front) Segments() []cluster.Segment { return f.segments }

@@ -54,10 +54,10 @@ func (l links) openTUN(path string, apn *config.APN, network *forwarder.Network)
 	network.NewSink = func(worker int) forwarder.Sink { return device.Queues[worker%len(device.Queues)].NewWriter() }
 	for _, queue := range device.Queues {
 		reader := queue.NewReader()
-		l.sources = append(l.sources, func(deliver func(*forwarder.Network, []byte)) func() error {
+		l.sources = append(l.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
 			tagged := func(packet []byte) { deliver(network, packet) }
 			return func() error { return reader.Read(tagged) }
-		})
+		}})
 	}
 	for i, setting := range []string{"net.ipv4.ip_forward", "net.ipv6.conf.all.forwarding"} {
 		value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(setting, ".", "/"))
@@ -108,10 +108,10 @@ func (l links) join(path string, end tunnelEnd, remote tunnel.Remote, network *f
 		s = &tunnelSocket{socket, map[tunnel.Remote]*forwarder.Network{}}
 		l.ends[end] = s
 		reader := tunnel.NewReader(socket, end.raw == 0)
-		l.sources = append(l.sources, func(deliver func(*forwarder.Network, []byte)) func() error {
+		l.sources = append(l.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
 			tagged := func(from tunnel.Remote, packet []byte) { deliver(s.networks[from], packet) }
 			return func() error { return reader.Read(tagged) }
-		})
+		}})
 	}
 	s.networks[remote] = network
 	return s.Socket, nil

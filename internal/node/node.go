@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -114,7 +115,8 @@ func runUntil(stage *[]func(), task func(context.Context)) {
 
 func (n *node) start() error {
 	n.pool = forwarder.New(n.log, n.fail)
-	n.packetPath = append(n.packetPath, n.pool.Wait)
+	n.front.pool = n.pool
+	tuneCollector()
 	// The data directory comes first: its lock shows that no other process is
 	// this node, whose addresses and devices would otherwise be disturbed.
 	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.serveAdmin} {
@@ -153,7 +155,15 @@ func (n *node) openCluster() (err error) {
 }
 
 func (n *node) forward() {
-	n.pool.Start([]*forwarder.Side{n.ggsn.Side()}, n.sources)
+	// With processors of their own, workers are woken by the kernel at once,
+	// however busy the signalling keeps the others.
+	workers := n.config.Forwarder.Workers
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + workers)
+	if err := n.pool.Start(workers, []*forwarder.Side{n.ggsn.Side()}, n.sources); err != nil {
+		n.fail(err)
+		return
+	}
+	n.packetPath = append(n.packetPath, n.pool.Stop)
 	if n.front.floats() {
 		n.cluster.Float(&n.front)
 	}

@@ -83,7 +83,12 @@ func TestAGroupSpreadsOnePeerByKey(t *testing.T) {
 }
 
 func TestTheLastToClaimGetsTheTrafficAndNothingQueuedIsLost(t *testing.T) {
-	options := Options{Local: loopback(), Shared: true}
+	for _, polled := range []bool{false, true} {
+		testClaims(t, Options{Local: loopback(), Shared: true, Polled: polled})
+	}
+}
+
+func testClaims(t *testing.T, options Options) {
 	a, b, peer := open(t, options), open(t, options), open(t, Options{Local: loopback()})
 	for i, s := range []*Socket{a, b, a, a} {
 		if err := errors.Join(s.Claim(), peer.Send(options.Local, fmt.Append(nil, i))); err != nil {

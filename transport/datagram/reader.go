@@ -2,10 +2,8 @@ package datagram
 
 import (
 	"encoding/binary"
-	"errors"
 	"net"
 	"net/netip"
-	"os"
 	"time"
 	"unsafe"
 
@@ -28,12 +26,15 @@ type Reader struct {
 	names    [readBatch]name
 	controls [readBatch]controls
 	count    int
-	receive  func(fd uintptr) bool // bound once, for a closure would allocate
+	dirty    int // messages whose lengths the kernel has changed
+	// These are bound once, for a closure would allocate.
+	receive func(fd uintptr) bool
+	try     func(fd uintptr)
 }
 
 // NewReader returns the socket's reader.
 func (s *Socket) NewReader() *Reader {
-	r := &Reader{socket: s, slots: make([]byte, readBatch*slotSize), count: readBatch}
+	r := &Reader{socket: s, slots: make([]byte, readBatch*slotSize), dirty: readBatch}
 	for i := range r.messages {
 		r.iovecs[i].Base = &r.slots[i*slotSize]
 		r.iovecs[i].SetLen(slotSize)
@@ -41,23 +42,24 @@ func (s *Socket) NewReader() *Reader {
 		h.Name, h.Iov, h.Control = &r.names[i][0], &r.iovecs[i], &r.controls[i].bytes()[0]
 		h.SetIovlen(1)
 	}
-	r.receive = r.recvmmsg
+	r.receive, r.try = r.recvmmsg, func(fd uintptr) { r.recvmmsg(fd) }
 	return r
 }
 
 func (r *Reader) recvmmsg(fd uintptr) bool {
-	for i := range r.count {
+	for i := range r.dirty {
 		h := &r.messages[i].header
 		h.Namelen = uint32(len(name{}))
 		h.SetControllen(int(unsafe.Sizeof(controls{})))
 	}
 	n, errno := mmsg(unix.SYS_RECVMMSG, fd, r.messages[:])
-	r.count = max(n, 0)
+	r.count, r.dirty = max(n, 0), max(n, 0)
 	return errno != unix.EAGAIN
 }
 
-// Read waits for a batch of datagrams and passes each on. They stay valid until
-// the next Read. After [Socket.Close] it returns [net.ErrClosed].
+// Read passes on a batch of datagrams, waiting for one unless the socket is
+// polled. They stay valid until the next Read.
+// After [Socket.Close] it returns [net.ErrClosed].
 func (r *Reader) Read(deliver func(from netip.AddrPort, payload []byte)) error {
 	if err := r.fill(); err != nil {
 		return err
@@ -87,19 +89,31 @@ func (r *Reader) Read(deliver func(from netip.AddrPort, payload []byte)) error {
 func (r *Reader) fill() (err error) {
 	for finished := (*descriptor)(nil); ; finished, r.from = r.from, nil {
 		if r.from == nil {
-			if r.from, err = r.socket.oldest(finished); err != nil {
+			if r.from, err = r.socket.oldest(finished); r.from == nil {
+				r.count = 0
 				return err
 			}
 		}
-		if err = r.from.raw.Read(r.receive); err == nil {
+		if !r.socket.options.Polled && r.from.Raw.Read(r.receive) == nil {
 			return nil
 		}
-		// The deadline marks a descriptor that a Claim has replaced: empty it.
-		if !errors.Is(err, os.ErrDeadlineExceeded) || r.from.raw.Control(func(fd uintptr) { r.recvmmsg(fd) }) != nil {
+		// A descriptor that a Claim has replaced is emptied before it is left.
+		replaced := r.from.replaced.Load()
+		if r.from.Raw.Control(r.try) != nil {
 			return net.ErrClosed
-		}
-		if r.count > 0 {
+		} else if r.count > 0 || !replaced {
 			return nil
 		}
 	}
 }
+
+// Descriptor implements [poll.Queue].
+func (r *Reader) Descriptor() int {
+	if r.from == nil {
+		return -1
+	}
+	return r.from.Number
+}
+
+// OnChange implements [poll.Queue].
+func (r *Reader) OnChange(notify func()) { r.socket.onChange.Store(&notify) }

@@ -8,15 +8,14 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/transport/poll"
 )
 
 // Options describe a socket.
@@ -29,18 +28,25 @@ type Options struct {
 	Shared bool
 	// Offloads allows UDP GSO and GRO.
 	Offloads bool
+	// Polled is for a [poll.Set]: its reader then never waits.
+	Polled bool
 	// MaxAge drops what has waited longer, as after a freeze of the process.
 	MaxAge time.Duration
 }
 
-// bufferSize rides out a pause of some tens of milliseconds at full rate.
-const bufferSize = 8 << 20
+// A polled socket's reader comes back within milliseconds, and a queue that
+// outgrows the processor's cache would slow it down just when it is full.
+const (
+	bufferSize       = 8 << 20
+	polledBufferSize = 1 << 20
+)
 
 // Socket is a bound datagram socket. It may have one [Reader] and many writers.
 type Socket struct {
-	options Options
-	grouped bool
-	current atomic.Pointer[descriptor]
+	options  Options
+	grouped  bool
+	current  atomic.Pointer[descriptor]
+	onChange atomic.Pointer[func()]
 
 	mu     sync.Mutex
 	bound  *sync.Cond
@@ -49,9 +55,9 @@ type Socket struct {
 }
 
 type descriptor struct {
-	file *os.File
-	raw  syscall.RawConn
-	gso  bool
+	*poll.File
+	replaced atomic.Bool // nothing more will come
+	gso      bool
 }
 
 // Listen opens a socket.
@@ -92,7 +98,7 @@ func ListenGroup(options Options, count int, keyOffset uint32) ([]*Socket, error
 		group = append(group, s)
 	}
 	if err == nil {
-		controlErr := group[0].current.Load().raw.Control(func(fd uintptr) {
+		controlErr := group[0].control(func(fd uintptr) {
 			err = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_REUSEPORT_CBPF, &unix.SockFprog{Len: uint16(len(steer)), Filter: &steer[0]})
 		})
 		err = cmp.Or(controlErr, err)
@@ -116,12 +122,17 @@ func (s *Socket) Claim() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return errors.Join(net.ErrClosed, d.file.Close())
+		return errors.Join(net.ErrClosed, d.Close())
 	}
 	if former := s.current.Swap(d); former != nil {
 		// The delay covers a datagram that the kernel is just delivering.
-		time.AfterFunc(time.Millisecond, func() { _ = former.file.SetReadDeadline(time.Now()) })
+		time.AfterFunc(time.Millisecond, func() {
+			former.replaced.Store(true)
+			_ = former.SetReadDeadline(time.Now()) // for a reader that waits
+			s.changed()
+		})
 	}
+	defer s.changed()
 	s.unread = append(s.unread, d)
 	s.bound.Broadcast()
 	return nil
@@ -137,7 +148,7 @@ func (s *Socket) open() (*descriptor, error) {
 	if o.Raw != 0 {
 		kind = unix.SOCK_RAW
 	}
-	fd, err := unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, int(o.Raw))
+	fd, err := unix.Socket(family, kind|unix.SOCK_CLOEXEC, int(o.Raw))
 	if err != nil {
 		return nil, err
 	}
@@ -148,7 +159,11 @@ func (s *Socket) open() (*descriptor, error) {
 	set(s.grouped, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
 	set(o.MaxAge > 0, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1)
 	// Without privilege the kernel caps the buffers at net.core.rmem_max.
-	set(!set(true, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferSize), unix.SOL_SOCKET, unix.SO_RCVBUF, bufferSize)
+	size := bufferSize
+	if o.Polled {
+		size = polledBufferSize
+	}
+	set(!set(true, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size), unix.SOL_SOCKET, unix.SO_RCVBUF, size)
 	set(!set(true, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, bufferSize), unix.SOL_SOCKET, unix.SO_SNDBUF, bufferSize)
 	// Users cannot see the outer path's MTU, so outer packets may be fragmented.
 	set(true, level, fragment, unix.IP_PMTUDISC_DONT)
@@ -160,8 +175,7 @@ func (s *Socket) open() (*descriptor, error) {
 	if err := unix.Bind(fd, sockaddr(o.Local)); err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	d.file = os.NewFile(uintptr(fd), o.Local.String())
-	d.raw, err = d.file.SyscallConn()
+	d.File, err = poll.Adopt(fd, o.Polled)
 	return d, err
 }
 
@@ -182,7 +196,7 @@ func (s *Socket) control(f func(fd uintptr)) error {
 		if d == nil {
 			return net.ErrClosed
 		}
-		if err := d.raw.Control(f); err == nil || s.current.Load() == d {
+		if err := d.Raw.Control(f); err == nil || s.current.Load() == d {
 			return err
 		}
 	}
@@ -194,15 +208,25 @@ func (s *Socket) Send(to netip.AddrPort, datagram []byte) (err error) {
 	return cmp.Or(controlErr, err)
 }
 
-// oldest returns the descriptor to read from, waiting for the first Claim.
+func (s *Socket) changed() {
+	if notify := s.onChange.Load(); notify != nil {
+		(*notify)()
+	}
+}
+
+// oldest returns the descriptor to read from. Before the first Claim it waits,
+// or for a polled socket returns nil.
 func (s *Socket) oldest(finished *descriptor) (*descriptor, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if finished != nil && !s.closed {
-		_ = finished.file.Close()
+		_ = finished.Close()
 		s.unread = s.unread[1:]
 	}
 	for len(s.unread) == 0 && !s.closed {
+		if s.options.Polled {
+			return nil, nil
+		}
 		s.bound.Wait()
 	}
 	if s.closed {
@@ -219,7 +243,7 @@ func (s *Socket) Close() (err error) {
 	s.bound.Broadcast()
 	s.mu.Unlock()
 	for _, d := range unread {
-		err = errors.Join(err, d.file.Close())
+		err = errors.Join(err, d.Close())
 	}
 	return err
 }

@@ -62,7 +62,7 @@ func Parse(datagram []byte) (Message, error) {
 }
 
 func (m *Message) parseElements(body []byte) (err error) {
-	m.Elements = make([]Element, 0, min(20, len(body)/2))
+	m.Elements = make([]Element, 0, min(16, len(body)/2))
 	for last := uint8(0); len(body) > 0; {
 		kind := body[0]
 		start, size := 1+lengthOctets(kind), 0

@@ -10,11 +10,11 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
-	"syscall"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/roamgate/roamgate/transport/poll"
 )
 
 // Options describe a device.
@@ -37,8 +37,7 @@ type Device struct {
 
 // Queue is one queue of a device. The kernel keeps each flow on one.
 type Queue struct {
-	file *os.File
-	raw  syscall.RawConn
+	file *poll.File
 	tso  bool
 }
 
@@ -72,7 +71,7 @@ func openQueue(o Options) (*Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -81,12 +80,12 @@ func openQueue(o Options) (*Queue, error) {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
 	tso := o.Offloads && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6) == nil
-	return newQueue(os.NewFile(uintptr(fd), o.Name), tso)
+	return newQueue(fd, tso)
 }
 
-func newQueue(file *os.File, tso bool) (*Queue, error) {
-	raw, err := file.SyscallConn()
-	return &Queue{file, raw, tso}, err
+func newQueue(fd int, tso bool) (*Queue, error) {
+	file, err := poll.Adopt(fd, true)
+	return &Queue{file, tso}, err
 }
 
 func (d *Device) configure(o Options) error {
@@ -132,7 +131,7 @@ func (d *Device) isolate(o Options) error {
 	return nil
 }
 
-// Close removes the device, and ends its readers.
+// Close removes the device.
 func (d *Device) Close() (err error) {
 	for _, q := range d.Queues {
 		err = errors.Join(err, q.file.Close())

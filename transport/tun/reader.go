@@ -36,7 +36,7 @@ type Reader struct {
 	ends     []int
 	segments []byte // cut from large TCP packets
 	failed   bool
-	receive  func(fd uintptr) bool // bound once, for a closure would allocate
+	receive  func(fd uintptr) // bound once, for a closure would allocate
 }
 
 // NewReader returns the queue's reader.
@@ -46,7 +46,7 @@ func (q *Queue) NewReader() *Reader {
 	return r
 }
 
-func (r *Reader) readFrames(fd uintptr) bool {
+func (r *Reader) readFrames(fd uintptr) {
 	r.ends = r.ends[:0]
 	for at := 0; len(r.ends) < readBatch && at+virtioLen+maxPacket <= len(r.frames); {
 		n, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&r.frames[at])), uintptr(virtioLen+maxPacket))
@@ -57,15 +57,20 @@ func (r *Reader) readFrames(fd uintptr) bool {
 		r.ends = append(r.ends, at+int(n))
 		at = aligned(at + int(n))
 	}
-	return len(r.ends) > 0 || r.failed
 }
 
 func aligned(offset int) int { return (offset + 7) &^ 7 }
 
-// Read waits for a batch of packets and passes each on, whole and with its
-// checksums. They stay valid until the next Read.
+// Descriptor implements [poll.Queue].
+func (r *Reader) Descriptor() int { return r.queue.file.Number }
+
+// OnChange implements [poll.Queue]. A queue never changes.
+func (*Reader) OnChange(func()) {}
+
+// Read passes on a batch of packets, whole and with their checksums, and does
+// not wait. They stay valid until the next Read.
 func (r *Reader) Read(deliver func(packet []byte)) error {
-	if r.queue.raw.Read(r.receive) != nil {
+	if r.queue.file.Raw.Control(r.receive) != nil {
 		return net.ErrClosed
 	} else if r.failed {
 		return unix.ENODEV

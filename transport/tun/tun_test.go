@@ -2,7 +2,6 @@ package tun
 
 import (
 	"net/netip"
-	"os"
 	"slices"
 	"testing"
 	"unsafe"
@@ -15,13 +14,13 @@ import (
 
 // pipe joins a writer to a reader, where the kernel would stand.
 func pipe(t testing.TB) (*Writer, *Reader) {
-	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK, 0)
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
 	var queues [2]*Queue
 	for i, fd := range fds {
-		queues[i], _ = newQueue(os.NewFile(uintptr(fd), "pipe"), true)
+		queues[i], _ = newQueue(fd, true)
 		t.Cleanup(func() { _ = queues[i].file.Close() })
 	}
 	return queues[0].NewWriter(), queues[1].NewReader()

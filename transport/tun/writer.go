@@ -39,7 +39,7 @@ func (w *Writer) Add(packet []byte) {
 
 // Flush sends what is queued, and returns how many were dropped since the last Flush.
 func (w *Writer) Flush() (dropped int) {
-	if len(w.packets) > 0 && w.queue.raw.Control(w.send) != nil {
+	if len(w.packets) > 0 && w.queue.file.Raw.Control(w.send) != nil {
 		w.dropped += len(w.packets)
 	}
 	dropped, w.dropped, w.packets = w.dropped, 0, w.packets[:0]

@@ -73,15 +73,15 @@ type Remote struct {
 
 // Reader receives the packets of all tunnels that end at one socket.
 type Reader struct {
-	datagrams *datagram.Reader
-	gre       bool
-	deliver   func(Remote, []byte)
-	unwrap    func(netip.AddrPort, []byte) // bound once, for a closure would allocate
+	*datagram.Reader
+	gre     bool
+	deliver func(Remote, []byte)
+	unwrap  func(netip.AddrPort, []byte) // bound once, for a closure would allocate
 }
 
 // NewReader reads GRE from a UDP socket, or else bare packets from a raw one.
 func NewReader(socket *datagram.Socket, gre bool) *Reader {
-	r := &Reader{datagrams: socket.NewReader(), gre: gre}
+	r := &Reader{Reader: socket.NewReader(), gre: gre}
 	r.unwrap = func(from netip.AddrPort, packet []byte) {
 		remote := Remote{Addr: from.Addr()}
 		if r.gre {
@@ -92,10 +92,10 @@ func NewReader(socket *datagram.Socket, gre bool) *Reader {
 	return r
 }
 
-// Read waits for a batch and passes on each packet, or nil for one that is malformed.
+// Read passes on each packet of a batch, or nil for one that is malformed.
 func (r *Reader) Read(deliver func(from Remote, packet []byte)) error {
 	r.deliver = deliver
-	return r.datagrams.Read(r.unwrap)
+	return r.Reader.Read(r.unwrap)
 }
 
 // GREWriter sends into one GRE-in-UDP tunnel.

@@ -158,7 +158,8 @@ func (b *bench) overload() error {
 		refusal := sgsn.Quantile(outcome.Refused, 0.99)
 		b.say("         offered %d a second: %d accepted, %d refused, %d unanswered", rate, len(outcome.Accepted), len(outcome.Refused), outcome.Causes[0])
 		b.target("bounded memory", excess < 64<<20, "%+d MiB beyond 3 KB for each accepted context", excess>>20)
-		b.target("prompt refusals", len(outcome.Refused) > 0 && refusal < 250*time.Millisecond && outcome.Causes[0] == 0, "99%% within %v", refusal.Round(time.Millisecond))
+		b.target("prompt refusals", len(outcome.Refused) > 0 && refusal < time.Second && outcome.Causes[0] == 0,
+			"half within %v, 99%% within %v (target: a third of an SGSN's T3 of 3s)", sgsn.Quantile(outcome.Refused, 0.5).Round(time.Millisecond), refusal.Round(time.Millisecond))
 		b.target("Echo answered", sgsn.Quantile(echoes, 1) < time.Second, "all %d within %v", len(echoes), sgsn.Quantile(echoes, 1).Round(time.Millisecond))
 		b.target("contexts still forwarding", answered == sent, "%d of %d pings, longest silence %v", answered, sent, silence.Round(time.Millisecond))
 		return nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/datagram"
 	"github.com/roamgate/roamgate/transport/gtp"
+	"github.com/roamgate/roamgate/transport/poll"
 	"github.com/roamgate/roamgate/transport/tun"
 )
 
@@ -51,7 +53,7 @@ func (b *bench) tcp() error {
 // an SGSN that has all offloads, so that it is not the limit.
 func (l *line) attachHost() (stop func(), err error) {
 	c := l.contexts[0]
-	socket, err := listen(l.left, datagram.Options{Local: netip.AddrPortFrom(l.sgsn, gtp.UserPort), Offloads: true})
+	socket, err := listen(l.left, datagram.Options{Local: netip.AddrPortFrom(l.sgsn, gtp.UserPort), Offloads: true, Polled: true})
 	if err != nil {
 		return nil, err
 	}
@@ -62,27 +64,37 @@ func (l *line) attachHost() (stop func(), err error) {
 	}); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}
-	var pumps sync.WaitGroup
-	pumps.Go(func() {
-		in, out, to := device.Queues[0].NewReader(), socket.NewWriter(), netip.AddrPortFrom(l.gateway, gtp.UserPort)
-		var header [gtp.MaxHeaderLen]byte
-		for in.Read(func(p []byte) { out.Add(to, 0, gtp.Header{Type: gtp.GPDU, TEID: c.Data}.Append(header[:0], len(p)), p) }) == nil {
-			out.Flush()
+	fromHost, toHost, fromGateway, toGateway := device.Queues[0].NewReader(), device.Queues[0].NewWriter(), socket.NewReader(), socket.NewWriter()
+	set, err := poll.NewSet(fromHost, fromGateway)
+	if err != nil {
+		return nil, errors.Join(err, socket.Close(), device.Close())
+	}
+	var header [gtp.MaxHeaderLen]byte
+	up := func(p []byte) {
+		toGateway.Add(netip.AddrPortFrom(l.gateway, gtp.UserPort), 0, gtp.Header{Type: gtp.GPDU, TEID: c.Data}.Append(header[:0], len(p)), p)
+	}
+	down := func(_ netip.AddrPort, datagram []byte) {
+		if h, packet, err := gtp.ParseHeader(datagram); err == nil && h.Type == gtp.GPDU && len(packet) > 0 {
+			toHost.Add(packet)
 		}
-	})
-	pumps.Go(func() {
-		in, out := socket.NewReader(), device.Queues[0].NewWriter()
-		for in.Read(func(_ netip.AddrPort, datagram []byte) {
-			if h, packet, err := gtp.ParseHeader(datagram); err == nil && h.Type == gtp.GPDU && len(packet) > 0 {
-				out.Add(packet)
+	}
+	var pump sync.WaitGroup
+	processors := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	pump.Go(func() {
+		_ = set.Run(func(queue int) error { // the stream tells if it breaks
+			if queue == 0 {
+				defer toGateway.Flush()
+				return fromHost.Read(up)
 			}
-		}) == nil {
-			out.Flush()
-		}
+			defer toHost.Flush()
+			return fromGateway.Read(down)
+		})
 	})
 	stop = func() {
+		set.Stop()
+		pump.Wait()
 		_, _ = socket.Close(), device.Close()
-		pumps.Wait()
+		runtime.GOMAXPROCS(processors)
 	}
 	if err := l.left.IP("address add %v/32 dev mobile", c.Address.IPv4); err != nil {
 		stop()

@@ -6,6 +6,7 @@ Feature: Protocol Configuration Options
   Background:
     Given a gateway of 1 node
 
+  @29.061-11.5
   Scenario: Every DNS server and the link MTU are returned
     When the SGSN sends a Create PDP Context Request for A with:
       | Protocol Configuration Options | 80 000d00 000300 001000 |

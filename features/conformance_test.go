@@ -1,0 +1,72 @@
+package features_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	gherkin "github.com/cucumber/gherkin/go/v42"
+	messages "github.com/cucumber/messages/go/v34"
+	"github.com/goccy/go-yaml"
+)
+
+var (
+	clauseTag = regexp.MustCompile(`^@\d`)
+	areaTags  = []string{"@gtp", "@cluster", "@gi"}
+)
+
+// scenariosByClause returns a link to each scenario, under each of its clause tags.
+func scenariosByClause(t *testing.T) map[string][]string {
+	links := map[string][]string{}
+	for _, file := range must(filepath.Glob("*/*.feature"))(t) {
+		content := bytes.NewReader(must(os.ReadFile(file))(t))
+		feature := must(gherkin.ParseGherkinDocument(content, (&messages.Incrementing{}).NewId))(t).Feature
+		for _, child := range feature.Children {
+			s := child.Scenario
+			if s == nil {
+				continue
+			}
+			tags := slices.Concat(feature.Tags, s.Tags)
+			if !slices.ContainsFunc(tags, func(tag *messages.Tag) bool { return slices.Contains(areaTags, tag.Name) }) {
+				t.Errorf("%s: %q has none of the tags %v", file, s.Name, areaTags)
+			}
+			for _, tag := range tags {
+				if link := fmt.Sprintf("[%s](../features/%s)", s.Name, file); clauseTag.MatchString(tag.Name) && !slices.Contains(links[tag.Name], link) {
+					links[tag.Name] = append(links[tag.Name], link)
+				}
+			}
+		}
+	}
+	return links
+}
+
+func TestDocsAccountForEveryClause(t *testing.T) {
+	var standards []struct {
+		Tag, Title string
+		Clauses    [][]string // number, title and perhaps a note
+	}
+	check(t, yaml.Unmarshal(must(os.ReadFile("testdata/clauses.yaml"))(t), &standards))
+	links := scenariosByClause(t)
+	var doc strings.Builder
+	for _, standard := range standards {
+		fmt.Fprintf(&doc, "## %s\n\n| clause | shown by |\n|---|---|\n", standard.Title)
+		for _, clause := range standard.Clauses {
+			tag := "@" + standard.Tag + "-" + clause[0]
+			shown := slices.Concat(clause[2:], links[tag])
+			if delete(links, tag); len(shown) == 0 {
+				t.Errorf("%s has no scenario, and no note that says why", tag)
+			}
+			fmt.Fprintf(&doc, "| %s %s | %s |\n", clause[0], clause[1], strings.Join(shown, "<br>"))
+		}
+		doc.WriteString("\n")
+	}
+	for tag := range links {
+		t.Errorf("testdata/clauses.yaml does not list %s", tag)
+	}
+	generated(t, "conformance.md", doc.String())
+}

@@ -1,0 +1,54 @@
+package config
+
+import (
+	"os"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+func manual(t *testing.T) string {
+	t.Helper()
+	doc, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(doc)
+}
+
+func TestTheManualNamesEveryKey(t *testing.T) {
+	doc := manual(t)
+	var walk func(reflect.Type)
+	walk = func(section reflect.Type) {
+		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {
+			section = section.Elem()
+		}
+		if section.Kind() != reflect.Struct || section.PkgPath() != reflect.TypeFor[Config]().PkgPath() {
+			return
+		}
+		for field := range section.Fields() {
+			if key := field.Tag.Get("yaml"); key != "" && !regexp.MustCompile("[`.]"+key+"[`.]").MatchString(doc) {
+				t.Errorf("docs/configuration.md lacks the key %s of %s", key, section.Name())
+			}
+			walk(field.Type)
+		}
+	}
+	walk(reflect.TypeFor[Config]())
+}
+
+func TestTheManualsExamplesAreValid(t *testing.T) {
+	secret := t.TempDir() + "/secret"
+	if err := os.WriteFile(secret, []byte(strings.Repeat("k", minKeyLen)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(manual(t), -1)
+	if len(examples) == 0 {
+		t.Fatal("the manual has no example")
+	}
+	for _, example := range examples {
+		if _, err := parse("example.yaml", regexp.MustCompile(`/etc/roamgate/[a-z.]+`).ReplaceAllString(example[1], secret)); err != nil {
+			t.Error(err)
+		}
+	}
+}

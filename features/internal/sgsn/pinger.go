@@ -14,10 +14,10 @@ const pingerID = 0x7267
 
 // Pinger pings through contexts in turn, and remembers when replies came.
 type Pinger struct {
-	mu       sync.Mutex
-	answered []bool // by the number of the ping
-	replies  []time.Time
-	latest   map[netip.Addr]int // the highest number answered, plus one, by mobile
+	mu      sync.Mutex
+	waiting []*Context // by the number of the ping; nil once it is answered
+	replies []time.Time
+	latest  map[*Context]int // the highest number answered, plus one
 }
 
 // Take notes a packet if it is a reply to this pinger.
@@ -29,11 +29,12 @@ func (p *Pinger) Take(packet []byte) bool {
 	number := int(binary.BigEndian.Uint32(packet[h.Payload+8:]))
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if number < len(p.answered) && !p.answered[number] {
+	if number < len(p.waiting) && p.waiting[number] != nil {
 		if p.latest == nil {
-			p.latest = map[netip.Addr]int{}
+			p.latest = map[*Context]int{}
 		}
-		p.answered[number], p.replies, p.latest[h.Dst] = true, append(p.replies, time.Now()), max(p.latest[h.Dst], number+1)
+		c := p.waiting[number]
+		p.waiting[number], p.replies, p.latest[c] = nil, append(p.replies, time.Now()), max(p.latest[c], number+1)
 	}
 	return true
 }
@@ -49,8 +50,8 @@ func (c *Context) Source(to netip.Addr) netip.Addr {
 // Ping sends one ping.
 func (p *Pinger) Ping(s *SGSN, c *Context, to netip.Addr) {
 	p.mu.Lock()
-	number := len(p.answered)
-	p.answered = append(p.answered, false)
+	number := len(p.waiting)
+	p.waiting = append(p.waiting, c)
 	p.mu.Unlock()
 	s.Send(c, ip.Echo(c.Source(to), to, pingerID, uint16(number), binary.BigEndian.AppendUint32(nil, uint32(number))))
 }
@@ -73,7 +74,7 @@ func (p *Pinger) Unreached(ctx context.Context, s *SGSN, contexts []*Context, to
 		var left []*Context
 		p.mu.Lock()
 		for _, c := range contexts {
-			if p.latest[c.Source(to)] <= since {
+			if p.latest[c] <= since {
 				left = append(left, c)
 			}
 		}
@@ -94,7 +95,7 @@ func (p *Pinger) Unreached(ctx context.Context, s *SGSN, contexts []*Context, to
 func (p *Pinger) Counts() (sent, answered int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.answered), len(p.replies)
+	return len(p.waiting), len(p.replies)
 }
 
 // Replies returns when the replies came, in order.

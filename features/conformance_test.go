@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	clauseTag = regexp.MustCompile(`^@\d`)
+	clauseTag = regexp.MustCompile(`^@(\d|RFC)`)
 	areaTags  = []string{"@gtp", "@cluster", "@gi"}
 )
 

@@ -10,7 +10,10 @@ import (
 	"testing"
 
 	"github.com/roamgate/roamgate/features"
+	"github.com/roamgate/roamgate/fsm/aaa"
 	"github.com/roamgate/roamgate/fsm/charging"
+	"github.com/roamgate/roamgate/fsm/dhcp"
+	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
 )
@@ -50,6 +53,12 @@ func TestDocsShowTheMachines(t *testing.T) {
 		{pdp.NewNotification(pdp.Policy{}), "Network-requested activation, for one static address."},
 		{path.New(path.Policy{}), "The path to one SGSN, and its restart counter."},
 		{charging.New(charging.Policy{}), "One context's usage, summed over all nodes."},
+		{aaa.NewAuthentication(aaa.Policy{}), "The Access-Request of one activation."},
+		{aaa.NewAccounting(aaa.Policy{}), "One context's Accounting-Requests, each kept until it is acknowledged."},
+		{dhcp.NewClient(dhcp.Policy{}), "A lease that the gateway holds for a context."},
+		{dhcp.NewRelay(), "A lease that a mobile holds itself. `dhcpv6-relay` has the same table."},
+		{mip.NewVisitor(), "The foreign agent's entry for one context."},
+		{mip.NewBinding(), "The home agent's entry for one mobile node."},
 	} {
 		fmt.Fprintf(&doc, "## %s\n\n%s\n\n```mermaid\n%s```\n\n%s\n", m.Name(), m.about, m.Mermaid(), m.Markdown())
 	}

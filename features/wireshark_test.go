@@ -33,10 +33,15 @@ func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
 	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
 	// The gateway's addresses end in 100 and the peers' do not.
 	c := startCapture(t, host, "lo", "udp and ip[15] = 100")
-	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", "@gtp and not @root"))(t)
+	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", "@gtp,@gi and not @root"))(t)
 
 	// Some scenarios forward packets that are odd on purpose.
 	c.expectSound("!(udp.port == 40000 || ip.flags.mf == 1)")
+	for _, filter := range []string{"mip.type == 1", "mip.type == 3 && mip.ext.type == 32", "icmp.mip.coa", "radius.code == 1", "radius.code == 4", "radius.code == 41", "dhcp", "dhcpv6"} {
+		if len(c.values(filter, "frame.number")) == 0 {
+			t.Errorf("nothing was captured for %s", filter)
+		}
+	}
 	sent := c.values("gtp", "gtp.message")
 	for _, kind := range []gtp.Type{1, 2, 3, 17, 18, 19, 20, 21, 26, 27, 30, 31, 255} {
 		if !slices.Contains(sent, fmt.Sprintf("0x%02x", uint8(kind))) {

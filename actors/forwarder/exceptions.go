@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/roamgate/roamgate/internal/value/ip"
@@ -17,6 +18,7 @@ const (
 	strangeTunnel                      // a tunnel that the table lacks
 	local                              // for the gateway itself, such as a Router Solicitation
 	complaint                          // to be answered with an ICMP error
+	served                             // from a network's server, for the gateway itself
 	exceptionKinds
 )
 
@@ -27,7 +29,7 @@ const (
 	maxKept       = 2048 // octets of one
 )
 
-var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000}
+var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000, served: 50000}
 
 type exception struct {
 	kind    exceptionKind
@@ -74,6 +76,8 @@ func (p *Pool) serveExceptions() error {
 				e.side.access.Unknown(e.from, e.id)
 			case local:
 				p.serveLocal(&e)
+			case served:
+				e.network.Local(nil, e.data)
 			default:
 				p.complainOf(&e)
 			}
@@ -89,13 +93,16 @@ func (p *Pool) serveLocal(e *exception) {
 	}
 	var reply []byte
 	switch kind := h.Discovery(e.data); {
-	case h.Src.Is6() && !s.IPv6.IsValid():
+	case h.Src.Is6() && !s.IPv6.IsValid() && !s.Network.HostRoutes:
 	case kind == ip.RouterSolicitation:
 		reply = s.Network.Advertise(s.IPv6)
 	case kind == ip.NeighbourSolicitation:
 		reply = h.NeighbourReply(e.data)
 	case h.Dst == s.Network.Router[family(h.Dst)] || h.Dst == ip.RouterLinkLocal:
 		reply = h.EchoReply(e.data)
+	}
+	if reply == nil && s.Network.Local != nil && (h.Protocol == ip.ICMP || h.Protocol == ip.UDP && slices.Contains(s.Network.Intercept, h.DstPort)) {
+		s.Network.Local(e.bearer, e.data)
 	}
 	p.Send(e.bearer, reply)
 }
@@ -116,8 +123,13 @@ func (p *Pool) complainOf(e *exception) {
 	if e.bearer != nil {
 		p.Send(e.bearer, reply)
 	} else if reply != nil {
-		p.slowly(func(w *worker) { w.sink(n).Add(reply) })
+		p.Emit(n, reply)
 	}
+}
+
+// Emit gives a network a packet of the gateway's own.
+func (p *Pool) Emit(n *Network, packet []byte) {
+	p.slowly(func(w *worker) { w.sink(n).Add(packet) })
 }
 
 // Send gives a mobile a packet of the gateway's own, which is not charged.

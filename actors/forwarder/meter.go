@@ -166,7 +166,7 @@ func (n *Network) class(remote netip.Addr) netip.Addr {
 		return n.Accuracy.subnet(remote).Addr()
 	case n.Accuracy.By != ConnectionType:
 		return remote
-	case n.contains(remote):
+	case n.Contains(remote):
 		return netip.AddrFrom4([4]byte{2})
 	case remote.IsPrivate():
 		return netip.AddrFrom4([4]byte{1})

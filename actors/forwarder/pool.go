@@ -175,6 +175,7 @@ type outcome uint8
 const (
 	sentUp outcome = iota
 	sentDown
+	forGateway
 	malformed
 	unknownTunnel
 	wrongSource
@@ -192,7 +193,7 @@ const (
 )
 
 var outcomeNames = [outcomes]string{
-	"forwarded_uplink", "forwarded_downlink", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
+	"forwarded_uplink", "forwarded_downlink", "for_the_gateway", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
 	"dropped_not_routable", "dropped_own_service", "dropped_screened", "dropped_over_rate", "dropped_no_context",
 	"dropped_no_bearer", "dropped_too_big", "dropped_ttl_expired", "dropped_send_failed", "exceptions_shed",
 }

@@ -1,7 +1,9 @@
 package forwarder
 
 import (
+	"encoding/binary"
 	"net/netip"
+	"time"
 
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/datagram"
@@ -20,6 +22,9 @@ type Session struct {
 	// Steering picks a bearer for each downlink packet. The first match
 	// counts, and a packet without one is dropped. If nil, Bearers[0] takes all.
 	Steering []Steer
+	Mobility *Mobility
+	// IdleLimit, if set, has its use reported.
+	IdleLimit time.Duration
 }
 
 // NewSession returns a session whose bearers have fresh meters. With one bearer
@@ -123,6 +128,13 @@ type Network struct {
 	// Absent may take a packet for an address without a session, which would
 	// otherwise be reported unreachable. It may be nil.
 	Absent func(to netip.Addr, packet []byte) (taken bool)
+	// Local, if set, takes the packets for the router address that are not
+	// answered here, and the mobiles' UDP to the Intercept ports, wherever that
+	// is going. from is nil for the network. It runs off the packet path.
+	Local     func(from *Bearer, packet []byte)
+	Intercept []uint16
+	// HostRoutes says that the mobiles share one /64, with an address each.
+	HostRoutes bool
 
 	index    int
 	sessions [2]lookup[Session]
@@ -130,10 +142,22 @@ type Network struct {
 
 // Session returns the session of an address, or nil.
 func (n *Network) Session(addr netip.Addr) *Session {
-	return n.sessions[family(addr)].get(ip.Number(addr))
+	if n.HostRoutes && addr.Is6() && ip.Subnet(addr) != ip.Subnet(n.Router[1]) {
+		return nil
+	}
+	return n.sessions[family(addr)].get(n.key(addr))
 }
 
-func (n *Network) contains(addr netip.Addr) bool {
+func (n *Network) key(addr netip.Addr) uint64 {
+	if n.HostRoutes && addr.Is6() {
+		octets := addr.As16()
+		return binary.BigEndian.Uint64(octets[8:])
+	}
+	return ip.Number(addr)
+}
+
+// Contains tells whether an address is in the network's ranges.
+func (n *Network) Contains(addr netip.Addr) bool {
 	for _, prefix := range n.Ranges {
 		if prefix.Contains(addr) {
 			return true
@@ -145,6 +169,8 @@ func (n *Network) contains(addr netip.Addr) bool {
 func (s *Session) owns(addr netip.Addr) bool {
 	if addr.Is4() {
 		return addr == s.IPv4
+	} else if s.Network.HostRoutes {
+		return addr == s.IPv6
 	}
 	return s.IPv6.IsValid() && ip.Subnet(addr) == ip.Subnet(s.IPv6)
 }
@@ -162,7 +188,7 @@ func Replace(old, now *Session) {
 			b.Side.tunnels.set(uint64(b.ID), b)
 		}
 		for addr := range now.addresses {
-			now.Network.sessions[family(addr)].set(ip.Number(addr), now)
+			now.Network.sessions[family(addr)].set(now.Network.key(addr), now)
 		}
 	}
 	if old == nil {
@@ -176,7 +202,7 @@ func Replace(old, now *Session) {
 	}
 	for addr := range old.addresses {
 		if old.Network.Session(addr) == old {
-			old.Network.sessions[family(addr)].set(ip.Number(addr), nil)
+			old.Network.sessions[family(addr)].set(old.Network.key(addr), nil)
 		}
 	}
 }

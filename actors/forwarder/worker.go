@@ -25,6 +25,7 @@ type worker struct {
 	header  ip.Header
 	scratch [datagram.MaxHeader]byte
 	counts  [outcomes]uint64
+	copies  []byte // of the packets that have grown a header
 
 	sinks   []outlet[Sink]             // by network
 	writers []outlet[*datagram.Writer] // by side and family
@@ -64,7 +65,7 @@ func (w *worker) flush() {
 			w.pool.counts[i].Add(n)
 		}
 	}
-	w.dirty, w.counts, w.now = w.dirty[:0], [outcomes]uint64{}, 0
+	w.dirty, w.copies, w.counts, w.now = w.dirty[:0], w.copies[:0], [outcomes]uint64{}, 0
 	w.batch++
 }
 
@@ -97,6 +98,9 @@ func (w *worker) up(b *Bearer, packet []byte) outcome {
 	}
 	n, packet := s.Network, packet[:h.Len]
 	switch {
+	case n.Intercept != nil && h.Protocol == ip.UDP && slices.Contains(n.Intercept, h.DstPort):
+		w.except(exception{kind: local, bearer: b, data: packet})
+		return forGateway
 	case !ip.Routable(h.Dst):
 		w.except(exception{kind: local, bearer: b, data: packet})
 		return notRoutable
@@ -109,7 +113,7 @@ func (w *worker) up(b *Bearer, packet []byte) outcome {
 	case b.Up.Set && !b.Meter.up.admits(b.Up, w.clock(), h.Len):
 		return overRate
 	}
-	if n.contains(h.Dst) {
+	if n.Contains(h.Dst) {
 		return w.toMobile(b, packet)
 	}
 	if !n.Routed && !hop(h, packet) {
@@ -117,6 +121,9 @@ func (w *worker) up(b *Bearer, packet []byte) outcome {
 	}
 	h.ClampMSS(packet, n.Advertisement.MTU)
 	b.Meter.count(n, ip.Uplink, h.Dst, h.Len)
+	if s.Mobility != nil && s.Mobility.Reverse && h.Dst.Is4() {
+		return w.encapsulate(s, packet)
+	}
 	w.sink(n).Add(packet)
 	return sentUp
 }
@@ -126,7 +133,7 @@ func (w *worker) toMobile(b *Bearer, packet []byte) outcome {
 	switch {
 	case h.Dst == n.Router[family(h.Dst)]:
 		w.except(exception{kind: local, bearer: b, data: packet})
-		return notRoutable
+		return forGateway
 	case !n.MobileToMobile:
 		return w.refuse(screened, ip.Prohibited, n, b, packet)
 	}
@@ -152,14 +159,27 @@ func (w *worker) down(n *Network, origin *Bearer, packet []byte) outcome {
 	h := &w.header
 	s := n.Session(h.Dst)
 	switch {
+	case s == nil && origin == nil && n.Local != nil && h.Dst == n.Router[family(h.Dst)]:
+		return w.toRouter(n, packet)
 	case s == nil:
 		return w.refuse(noSession, ip.Unreachable, n, origin, packet)
+	case s.Mobility != nil && len(s.Bearers) > 0 && h.Dst.Is4():
+		return wrongSource // a visitor's packets come from its home agent
+	}
+	return w.toSession(s, origin, packet)
+}
+
+func (w *worker) toSession(s *Session, origin *Bearer, packet []byte) outcome {
+	h, n := &w.header, s.Network
+	switch {
 	case !n.Screen.Allows(h, ip.Downlink):
 		return screened
 	case h.Len > n.Advertisement.MTU && h.DontFragment:
 		return w.refuse(tooBig, ip.TooBig, n, origin, packet)
 	case (origin != nil || !n.Routed) && !hop(h, packet):
 		return w.refuse(expired, ip.Expired, n, origin, packet)
+	case len(s.Bearers) == 0:
+		return w.encapsulate(s, packet)
 	}
 	b := s.steer(h)
 	switch {

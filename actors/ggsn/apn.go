@@ -22,9 +22,15 @@ type APN struct {
 	// StaticRanges hold addresses that an SGSN may ask for and the gateway
 	// never picks.
 	StaticRanges []netip.Prefix
-	Statics      []Static
-	Police       bool
-	Network      *forwarder.Network
+	// ExternalRanges hold those that the network's servers give out. External
+	// says of which IP versions they, or agents, can give any.
+	ExternalRanges []netip.Prefix
+	External       struct{ IPv4, IPv6 bool }
+	// Seal, if set, makes credentials fit to be stored and given to an agent.
+	Seal    func(gprs.IMSI, gprs.Credentials) gprs.Credentials
+	Statics []Static
+	Police  bool
+	Network *forwarder.Network
 
 	pools  [2]*pool.Pool
 	byIMSI map[gprs.IMSI]*Static
@@ -68,8 +74,8 @@ func (a *APN) grant(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (gprs.A
 	if s := a.byIMSI[imsi]; s != nil {
 		own = s.Address
 	}
-	v4, can4 := a.choose(asked.Type.HasIPv4(), asked.IPv4, own.IPv4, a.pools[0])
-	v6, can6 := a.choose(asked.Type.HasIPv6(), asked.IPv6, own.IPv6, a.pools[1])
+	v4, can4 := a.choose(asked.Type.HasIPv4(), asked.IPv4, own.IPv4, a.pools[0], a.External.IPv4)
+	v6, can6 := a.choose(asked.Type.HasIPv6(), asked.IPv6, own.IPv6, a.pools[1], a.External.IPv6)
 	for _, addr := range []netip.Addr{v4, v6} {
 		if addr.IsValid() && !a.mayHave(imsi, addr) {
 			return gprs.Address{}, gprs.UnknownAddressOrType
@@ -94,7 +100,7 @@ func (a *APN) grant(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (gprs.A
 
 // choose returns the fixed address of one IP version, if there is one, and
 // whether the version can be served at all.
-func (a *APN) choose(wanted bool, asked, own netip.Addr, dynamic *pool.Pool) (netip.Addr, bool) {
+func (a *APN) choose(wanted bool, asked, own netip.Addr, dynamic *pool.Pool, external bool) (netip.Addr, bool) {
 	if !wanted {
 		return netip.Addr{}, false
 	}
@@ -106,7 +112,7 @@ func (a *APN) choose(wanted bool, asked, own netip.Addr, dynamic *pool.Pool) (ne
 		fixed = ip.FromNumber(ip.Number(fixed), true, pool.InterfaceID)
 	}
 	_, size := dynamic.Usage()
-	return fixed, fixed.IsValid() || size > 0
+	return fixed, fixed.IsValid() || size > 0 || external
 }
 
 func (a *APN) mayHave(imsi gprs.IMSI, addr netip.Addr) bool {

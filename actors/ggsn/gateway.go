@@ -35,11 +35,12 @@ type Settings struct {
 	DefaultAPN gprs.APN // serves requests for any other, if set
 }
 
-// Datagram is a GTP message to send.
+// Datagram is a GTP message to send, or with an APN a packet for its network.
 type Datagram struct {
 	To      netip.AddrPort `cbor:"1,keyasint"`
 	User    bool           `cbor:"2,keyasint"` // from the user plane's port
 	Payload []byte         `cbor:"3,keyasint"`
+	APN     gprs.APN       `cbor:"4,keyasint,omitzero"`
 }
 
 // Wire is how a gateway reaches its peers.

@@ -29,13 +29,14 @@ func newIndex() index {
 }
 
 func (g *Gateway) connectionChanged(_ string, old, now *pdp.Connection) {
+	// One that waits for admission has no context yet, but depends on its SGSN.
+	g.index.update(old, now)
 	if old != nil && len(old.Contexts) == 0 {
 		old = nil
 	}
 	if now != nil && len(now.Contexts) == 0 {
 		now = nil
 	}
-	g.index.update(old, now)
 	g.updatePools(old, now)
 	if g.options.Watch != nil {
 		g.options.Watch(old, now)
@@ -44,14 +45,14 @@ func (g *Gateway) connectionChanged(_ string, old, now *pdp.Connection) {
 
 func (g *Gateway) updatePools(old, now *pdp.Connection) {
 	if now != nil && g.apns[now.APN] != nil {
-		for _, addr := range now.Address.All() {
+		for _, addr := range now.Address.Held() {
 			g.apns[now.APN].poolOf(addr).Take(addr)
 		}
 	}
 	if old == nil || g.apns[old.APN] == nil {
 		return
 	}
-	for _, addr := range old.Address.All() {
+	for _, addr := range old.Address.Held() {
 		if _, held := g.store.Table().Holder(pdp.AddressKey(old.APN, addr)); !held {
 			g.apns[old.APN].poolOf(addr).Release(addr, g.engine.Now())
 		}
@@ -61,7 +62,7 @@ func (g *Gateway) updatePools(old, now *pdp.Connection) {
 func (x *index) update(old, now *pdp.Connection) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if old != nil {
+	if old != nil && old.TEID != 0 {
 		x.contexts -= len(old.Contexts)
 		remove(x.bySGSN, old.SGSN.Addr, old.TEID)
 		for _, c := range old.Contexts {
@@ -70,7 +71,7 @@ func (x *index) update(old, now *pdp.Connection) {
 			}
 		}
 	}
-	if now != nil {
+	if now != nil && now.TEID != 0 {
 		x.contexts += len(now.Contexts)
 		insert(x.bySGSN, now.SGSN.Addr, now.TEID, now.Epoch)
 		for _, c := range now.Contexts {

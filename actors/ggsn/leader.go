@@ -110,7 +110,7 @@ func (g *Gateway) serveRequest(r *request, respond responder, attempts int) {
 func (g *Gateway) confirmUnknown(teid gprs.TEID, known func(*pdp.Connection) bool, answer []byte, respond responder) {
 	term, _ := g.store.Leading()
 	g.store.Commit(cluster.Txn{Term: term}, func(err error) {
-		if c := g.connectionAt(teid); err != nil || c != nil && known(c) {
+		if c := g.ConnectionAt(teid); err != nil || c != nil && known(c) {
 			answer = nil
 		}
 		respond(answer, err)
@@ -137,26 +137,39 @@ func (g *Gateway) create(id string, existing *pdp.Connection, addressed gprs.TEI
 		refuse(gprs.MandatoryIncorrect)
 		return
 	}
+	inTheWay := func(_ fsm.Signal, err error) {
+		if errors.Is(err, ErrAddressInUse) {
+			refuse(gprs.UnknownAddressOrType)
+		} else {
+			done(nil, err)
+		}
+	}
 	for _, addr := range c.Offer.Address.All() {
-		if holder, held := g.connections.Holder(pdp.AddressKey(c.APN, addr)); held && holder != id {
-			if g.connection(holder).IMSI != c.IMSI {
-				refuse(gprs.UnknownAddressOrType)
-			} else {
-				g.clear(holder, pdp.Superseded{All: true}, done)
-			}
+		if !g.vacate(id, c.IMSI, pdp.AddressKey(c.APN, addr), inTheWay) {
 			return
 		}
 	}
 	apn := g.apns[c.APN]
-	reserved := apn.reserve(&c.Offer.Address, g.engine.Now())
 	c.Offer.TEID, c.Offer.ChargingID, c.Offer.Revision = g.newTEID(), g.newChargingID(), uint64(g.store.Table().Revision())+1
+	if len(apn.Profile.Agents) > 0 {
+		if c.Origin.Connection, c.Origin.Nonce = id, g.options.Random(); apn.Seal != nil {
+			c.Credentials = apn.Seal(c.IMSI, c.PCO.Credentials())
+		}
+		g.connections.Send(id, c, done)
+		return
+	}
+	reserved := apn.reserve(&c.Offer.Address, g.engine.Now())
 	g.connections.Send(id, c, func(reply fsm.Signal, err error) {
 		apn.unreserve(reserved)
 		done(reply, err)
-		if s := apn.byIMSI[c.IMSI]; err == nil && s != nil && s.SGSN.IsValid() {
-			g.endNotification(apn, s)
-		}
+		g.activated(apn, c.IMSI, err)
 	})
+}
+
+func (g *Gateway) activated(apn *APN, imsi gprs.IMSI, err error) {
+	if s := apn.byIMSI[imsi]; err == nil && s != nil && s.SGSN.IsValid() {
+		g.endNotification(apn, s)
+	}
 }
 
 func (g *Gateway) createSecondary(id string, existing *pdp.Connection, c pdp.CreateSecondary, done func(fsm.Signal, error)) {

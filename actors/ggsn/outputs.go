@@ -35,17 +35,18 @@ func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
 			return
 		}
 		g.ask(id, o.SGSN.Addr, gtp.New(gtp.UpdateRequest, o.SGSN.TEID, o.Seq,
-			gtp.IMSI.With(o.IMSI), gtp.NSAPI.With(o.NSAPI), gtp.QoS.If(o.QoS != nil, o.QoS),
+			gtp.IMSI.With(o.IMSI), gtp.NSAPI.With(o.NSAPI), gtp.EndUserAddress.If(o.Address.Type != 0, o.Address), gtp.QoS.If(o.QoS != nil, o.QoS),
 			gtp.DirectTunnelFlags.If(o.PeerLost, gtp.ErrorIndicationSeen)))
 	case pdp.Expired:
 		g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: o.Reason}, nil)
 	case pdp.Advertise:
 		if apn := g.apns[o.APN]; apn != nil && apn.Network != nil {
-			g.options.Wire.Originate(Datagram{
-				To: netip.AddrPortFrom(o.Peer.Addr, gtp.UserPort), User: true,
-				Payload: gtp.Encapsulate(o.Peer.TEID, apn.Network.Advertise(o.Prefix)),
-			})
+			g.toPeer(o.Peer, apn.Network.Advertise(o.Prefix))
 		}
+	case pdp.Admitted:
+		g.admitted(id, o)
+	case pdp.Respond:
+		g.respondLater(o)
 	}
 }
 

@@ -145,6 +145,7 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 	c := pdp.Create{
 		Request: r.id, Tunnel: g.readTunnel(r), IMSI: gtp.IMSI.Need(m, cause),
 		MSISDN: gtp.MSISDN.Or(m), IMEI: gtp.IMEI.Or(m), APN: gprs.NormalAPN(gtp.APN.Or(m)), PCO: gtp.PCO.Or(m), Seen: r.seen,
+		Origin: pdp.Origin{From: r.from, Seq: m.Seq},
 	}
 	gtp.TEIDControl.Need(m, cause)
 	asked, apn := gtp.EndUserAddress.Need(m, cause), cmp.Or(g.apns[c.APN], g.apns[g.settings.DefaultAPN])
@@ -205,24 +206,16 @@ func (g *Gateway) repeat(r *request, c *pdp.Connection) (response []byte, repeat
 	if answer != nil {
 		response = g.respond(r, *answer)
 	}
-	return response, repeated
+	return response, repeated || c.Awaits(r.id)
 }
 
 // refuse encodes a rejection, to the peer's control TEID if that can be had.
 func (g *Gateway) refuse(r *request, cause gprs.Cause) []byte {
 	teid, given := gtp.TEIDControl.Get(&r.message)
-	if c := g.connectionAt(r.message.TEID); !given && c != nil {
+	if c := g.ConnectionAt(r.message.TEID); !given && c != nil {
 		teid = c.SGSN.TEID
 	}
 	return g.respond(r, pdp.Answer{Cause: cause, PeerTEID: teid})
-}
-
-func (g *Gateway) connectionAt(teid gprs.TEID) *pdp.Connection {
-	id, held := g.connections.Holder(pdp.TEIDKey(teid))
-	if !held {
-		return nil
-	}
-	return g.connection(id)
 }
 
 // connection returns an empty one where there is none.

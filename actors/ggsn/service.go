@@ -106,6 +106,10 @@ func (s *Service) Side() *forwarder.Side { return s.plane.side }
 // Reply implements [Wire]. A group of commits ends together, and its answers
 // leave in one system call.
 func (s *Service) Reply(d Datagram) {
+	if apn := s.apns[d.APN]; apn != nil {
+		s.plane.pool.Emit(apn.Network, d.Payload)
+		return
+	}
 	select {
 	case s.outgoing <- d:
 	default:

@@ -20,6 +20,9 @@ import (
 // bearer that has been removed.
 const reportTick = 100 * time.Millisecond
 
+// idleTick serves a node with nothing to report, until that changes.
+const idleTick = 250 * time.Millisecond
+
 // Reporter tells the leader what this node's forwarder has seen: the usage of
 // accounted contexts, and which contexts with an idle limit are in use.
 type Reporter struct {
@@ -51,31 +54,23 @@ func (s *Service) NewReporter(checkpoint time.Duration) *Reporter {
 
 // Run reports until ctx ends.
 func (r *Reporter) Run(ctx context.Context) {
-	intervals := map[*forwarder.Network]time.Duration{}
-	for _, apn := range r.service.settings.APNs {
-		if apn.Profile.Idle > 0 {
-			intervals[apn.Network] = pdp.TrafficInterval(apn.Profile.Idle)
+	for last, scanned := time.Now(), time.Now(); ; {
+		grain, tick := time.Duration(r.service.plane.grain.Load()), reportTick
+		if grain == 0 && r.checkpoint == 0 {
+			tick = idleTick
 		}
-	}
-	tick := reportTick
-	if len(intervals) == 0 && r.checkpoint == 0 {
-		tick = time.Second // only contexts from before a change of configuration can be accounted
-	}
-	ticker := time.NewTicker(tick)
-	defer ticker.Stop()
-	for last := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
-		case now := <-ticker.C:
-			crossed := func(interval time.Duration) bool { return interval > 0 && now.Truncate(interval).After(last) }
-			watched := map[*forwarder.Network]bool{}
-			for network, interval := range intervals {
-				if crossed(interval) {
-					watched[network] = true
-				}
+		case now := <-time.After(tick):
+			crossed := func(interval time.Duration, since time.Time) bool {
+				return interval > 0 && now.Truncate(interval).After(since)
 			}
-			_, _ = r.report(crossed(r.checkpoint), watched) // what fails stays owing
+			var watched func(*forwarder.Session) bool
+			if since := scanned; crossed(grain, since) {
+				watched, scanned = func(s *forwarder.Session) bool { return crossed(pdp.TrafficInterval(s.IdleLimit), since) }, now
+			}
+			_, _ = r.report(crossed(r.checkpoint, last), watched) // what fails stays owing
 			last = now
 		}
 	}
@@ -94,7 +89,7 @@ func (r *Reporter) Flush(ctx context.Context) error {
 }
 
 // report tells whether nothing is left owing.
-func (r *Reporter) report(checkpoint bool, watched map[*forwarder.Network]bool) (settled bool, err error) {
+func (r *Reporter) report(checkpoint bool, watched func(*forwarder.Session) bool) (settled bool, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	plane := r.service.plane
@@ -104,12 +99,12 @@ func (r *Reporter) report(checkpoint bool, watched map[*forwarder.Network]bool) 
 	plane.mu.Lock()
 	r.cooling, plane.retired = plane.retired, nil
 	plane.mu.Unlock()
-	if checkpoint || len(watched) > 0 {
+	if checkpoint || watched != nil {
 		for b := range plane.side.Bearers {
 			if checkpoint && b.Account != 0 {
 				r.collect(b)
 			}
-			if watched[b.Session().Network] && b.Meter.Used() {
+			if watched != nil && watched(b.Session()) && b.Meter.Used() {
 				r.used[b.Session().Owner] = struct{}{}
 			}
 		}

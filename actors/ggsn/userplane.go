@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/fsm/pdp"
@@ -22,6 +23,8 @@ type userPlane struct {
 	side    *forwarder.Side
 	apns    map[gprs.APN]*APN
 	paged   paged
+	// grain is the shortest interval at which any session has had its use reported.
+	grain atomic.Int64
 
 	mu      sync.Mutex
 	retired []*forwarder.Bearer // accounted, and with usage yet to report
@@ -66,7 +69,19 @@ func (u *userPlane) update(old, now *pdp.Connection) {
 func (u *userPlane) session(c *pdp.Connection, before *forwarder.Session) *forwarder.Session {
 	apn := u.apns[c.APN]
 	s := forwarder.NewSession(apn.Network, len(c.Contexts))
-	s.Owner, s.IPv4, s.IPv6, s.Steering = forwarder.TunnelID(c.TEID), c.Address.IPv4, c.Address.IPv6, steering(c.Contexts)
+	s.Owner, s.Steering, s.IdleLimit = forwarder.TunnelID(c.TEID), steering(c.Contexts), cmp.Or(c.Grant().Idle, apn.Profile.Idle)
+	if c.Address.IPv4 != gprs.DeferredIPv4 {
+		s.IPv4 = c.Address.IPv4
+	}
+	if c.Address.IPv6 != gprs.DeferredIPv6 {
+		s.IPv6 = c.Address.IPv6
+	}
+	if a := c.Access; a != nil && a.Tunnel.HomeAgent.IsValid() {
+		s.Mobility = &forwarder.Mobility{Remote: a.Tunnel.HomeAgent, Reverse: a.Tunnel.Reverse}
+	}
+	if interval := int64(pdp.TrafficInterval(s.IdleLimit)); interval > 0 && (u.grain.Load() == 0 || interval < u.grain.Load()) {
+		u.grain.Store(interval)
+	}
 	for i, context := range c.Contexts {
 		b := &s.Bearers[i]
 		*b = forwarder.Bearer{

@@ -55,16 +55,26 @@
     - ["10, annex A", Interworking with PSDN (X.75/X.25), "Not supported: the PDP type is refused with cause 220."]
     - ["11.2", PDN interworking model, "The text has no IPv6. Ours follows RFC 4861, with a /64 for each context."]
     - ["11.2.1.1", Transparent access to the Internet]
-    - ["11.2.1.2", Non-transparent access to an intranet or ISP, "Only the IPCP rules. RADIUS and DHCP are not supported."]
-    - ["11.2.1.3", Access with Mobile IPv4, "Not supported: there is no foreign agent."]
+    - ["11.2.1.2", Non-transparent access to an intranet or ISP, "The text names no RADIUS attribute and no cause. Those are [ours](access.md)."]
+    - ["11.2.1.3", Access with Mobile IPv4]
     - ["11.3", Numbering and addressing]
     - ["11.4", Charging, "The text gives only the accuracies. The records are ours."]
     - ["11.5", Domain Name System server]
     - ["11.6", Screening, "The text leaves it open. The rules are ours."]
     - ["12", Interworking with PDN (PPP), "Not supported: the PDP type is refused with cause 220."]
-    - ["13", Interworking with PDN (DHCP), "Not supported: there is no relay agent."]
+    - ["13", Interworking with PDN (DHCP), "The text has no DHCPv6. Ours follows the same steps."]
     - ["14", Internet hosted octet stream service, "Not supported: the PDP type is refused with cause 220."]
     - ["15", Interworking between packet domains, "Not supported beyond the list of SGSN networks: there are no roaming partners, and no routing protocol."]
+- tag: "RFC"
+  title: "RFCs"
+  clauses:
+    - ["2131", "DHCP, as a client"]
+    - ["2865", RADIUS, "An Access-Challenge is taken for a rejection."]
+    - ["2866", RADIUS accounting]
+    - ["3024", Reverse tunnelling, "Only the direct delivery style."]
+    - ["5176", Dynamic authorization, "A CoA-Request is refused."]
+    - ["5944", "Mobile IPv4, as a home agent", "Timestamps only, no nonces. No simultaneous bindings, and no associations with foreign agents."]
+    - ["8415", "DHCPv6, as a relay agent", "One address for a context. No prefix delegation."]
 - tag: "24.008"
   title: "TS 24.008: the elements that GTP carries from the mobile"
   clauses:

@@ -17,10 +17,10 @@ Feature: Quality of service
       | Quality of Service Profile | contains <granted> |
 
     Examples:
-      | asked                              | granted                                        |
-      | background 64kbit/s 384kbit/s      | background, up 64 kbit/s, down 384 kbit/s      |
-      | conversational 50Mbit/s 300Mbit/s  | interactive, up 1984 kbit/s, down 20000 kbit/s |
-      | 000b921f                           | 000b921f                                       |
+      | asked                             | granted                                        |
+      | background 64kbit/s 384kbit/s     | background, up 64 kbit/s, down 384 kbit/s      |
+      | conversational 50Mbit/s 300Mbit/s | interactive, up 1984 kbit/s, down 20000 kbit/s |
+      | 000b921f                          | 000b921f                                       |
 
   @29.060-7.3.4
   Scenario Outline: An Update is negotiated too, unless the SGSN forbids that

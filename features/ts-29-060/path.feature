@@ -21,10 +21,10 @@ Feature: Path management
     Then the SGSN receives <answers> Version Not Supported
 
     Examples:
-      | what                           | datagram                                      | answers |
-      | GTPv0                          | 1e01 0000 0001 0000 ffffffff 0000000000000000 | a       |
-      | GTPv2                          | 4001 0009 000001 00 0300010005                | a       |
-      | GTPv2's Version Not Supported  | 4003 0004 000001 00                           | no      |
+      | what                          | datagram                                      | answers |
+      | GTPv0                         | 1e01 0000 0001 0000 ffffffff 0000000000000000 | a       |
+      | GTPv2                         | 4001 0009 000001 00 0300010005                | a       |
+      | GTPv2's Version Not Supported | 4003 0004 000001 00                           | no      |
 
   @29.060-7.2.2 @29.060-11.4
   Scenario: A changed restart counter removes the peer's older contexts and keeps the one being created

@@ -63,13 +63,13 @@ Feature: Reliable delivery and protocol errors
     And A can reach the network
 
     Examples:
-      | fault                      | datagram                                              | cause |
-      | a length that is too long  | 3214 0020 ${A.teid_hex} 0009 0000 13ff 1405           | 193   |
-      | a length that is too short | 3214 0006 ${A.teid_hex} 0009 0000 13ff 1405           | 193   |
-      | an element cut short       | 3214 000c ${A.teid_hex} 0009 0000 13ff 1405 84000a80  | 193   |
-      | an unknown TV element      | 3214 000a ${A.teid_hex} 0009 0000 13ff 1405 6400      | 193   |
-      | elements out of sequence   | 3214 0008 ${A.teid_hex} 0009 0000 1405 13ff           | 193   |
-      | an unknown extension       | 3614 000c ${A.teid_hex} 0009 00ff 01000000 13ff 1405  | 214   |
+      | fault                      | datagram                                             | cause |
+      | a length that is too long  | 3214 0020 ${A.teid_hex} 0009 0000 13ff 1405          | 193   |
+      | a length that is too short | 3214 0006 ${A.teid_hex} 0009 0000 13ff 1405          | 193   |
+      | an element cut short       | 3214 000c ${A.teid_hex} 0009 0000 13ff 1405 84000a80 | 193   |
+      | an unknown TV element      | 3214 000a ${A.teid_hex} 0009 0000 13ff 1405 6400     | 193   |
+      | elements out of sequence   | 3214 0008 ${A.teid_hex} 0009 0000 1405 13ff          | 193   |
+      | an unknown extension       | 3614 000c ${A.teid_hex} 0009 00ff 01000000 13ff 1405 | 214   |
 
   @29.060-11.1.12
   Scenario: Only the first of repeated elements is handled

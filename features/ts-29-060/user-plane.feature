@@ -13,12 +13,12 @@ Feature: The user plane
       | size   | 28        |
 
     Examples:
-      | flags                      | header                                                   |
-      | none                       | 30ff 001c ${A.teid_hex}                                  |
-      | S, and a stray next type   | 32ff 0020 ${A.teid_hex} 0001 00c0                        |
-      | PN                         | 31ff 0020 ${A.teid_hex} 0000 0700                        |
-      | E, with a PDCP PDU number  | 34ff 0024 ${A.teid_hex} 0000 00c0 01000100               |
-      | E, with a chain of two     | 36ff 0028 ${A.teid_hex} 0001 0020 010000c0 01000100      |
+      | flags                     | header                                              |
+      | none                      | 30ff 001c ${A.teid_hex}                             |
+      | S, and a stray next type  | 32ff 0020 ${A.teid_hex} 0001 00c0                   |
+      | PN                        | 31ff 0020 ${A.teid_hex} 0000 0700                   |
+      | E, with a PDCP PDU number | 34ff 0024 ${A.teid_hex} 0000 00c0 01000100          |
+      | E, with a chain of two    | 36ff 0028 ${A.teid_hex} 0001 0020 010000c0 01000100 |
 
   @29.060-6 @29.060-7.2.4
   Scenario: An extension header that must be understood and is not causes a notification

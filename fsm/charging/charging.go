@@ -3,7 +3,6 @@
 package charging
 
 import (
-	"net/netip"
 	"slices"
 	"strconv"
 	"time"
@@ -47,16 +46,14 @@ const (
 )
 
 // Context says whose usage a record holds.
-type Context struct {
-	ChargingID gprs.ChargingID `cbor:"1,keyasint"`
-	IMSI       gprs.IMSI       `cbor:"2,keyasint"`
-	MSISDN     gprs.MSISDN     `cbor:"3,keyasint,omitzero"`
-	IMEI       gprs.IMEI       `cbor:"4,keyasint,omitzero"`
-	APN        gprs.APN        `cbor:"5,keyasint"`
-	NSAPI      gprs.NSAPI      `cbor:"6,keyasint"`
-	Address    gprs.Address    `cbor:"7,keyasint"`
-	SGSN       netip.Addr      `cbor:"8,keyasint"`
-	QoS        gprs.QoS        `cbor:"9,keyasint"`
+type Context = gprs.Session
+
+// Delivery says where an account's records go, if not just to the [Outbox].
+type Delivery struct {
+	// Listener is a machine that gets an Opening record, and then all but late ones.
+	Listener string        `cbor:"1,keyasint,omitzero"`
+	Interim  time.Duration `cbor:"2,keyasint,omitzero"` // that it wants
+	Only     bool          `cbor:"3,keyasint,omitzero"`
 }
 
 // Kind says what a record is.
@@ -64,6 +61,7 @@ type Kind string
 
 // A context has any number of interim records, one final, and rarely late ones.
 const (
+	Opening Kind = "opening"
 	Interim Kind = "interim"
 	Final   Kind = "final"
 	Late    Kind = "late"
@@ -78,12 +76,14 @@ type Record struct {
 	Kind     Kind        `cbor:"5,keyasint,omitzero"`
 	Reason   string      `cbor:"6,keyasint,omitzero"`
 	Usage    usage.Items `cbor:"7,keyasint,omitempty"`
+	Last     bool        `cbor:"8,keyasint,omitzero"` // of the contexts on its address
 }
 
 // Account is the record that is being filled, and the reports taken so far.
 type Account struct {
-	Record    Record `cbor:"1,keyasint"`
-	Reporters []Mark `cbor:"2,keyasint,omitempty"`
+	Record    Record   `cbor:"1,keyasint"`
+	Reporters []Mark   `cbor:"2,keyasint,omitempty"`
+	Delivery  Delivery `cbor:"3,keyasint,omitzero"`
 }
 
 // Mark numbers the reports of one run of one node.
@@ -96,10 +96,11 @@ type Mark struct {
 type (
 	// Open begins an account.
 	Open struct {
-		Context Context   `cbor:"1,keyasint"`
-		At      time.Time `cbor:"2,keyasint"`
+		Context  Context   `cbor:"1,keyasint"`
+		At       time.Time `cbor:"2,keyasint"`
+		Delivery Delivery  `cbor:"3,keyasint,omitzero"`
 	}
-	// Change begins a new record, for another SGSN or QoS.
+	// Change begins a new record, for another SGSN, QoS or address.
 	Change struct {
 		Context Context `cbor:"1,keyasint"`
 	}
@@ -107,6 +108,7 @@ type (
 	Close struct {
 		Reason string    `cbor:"1,keyasint"`
 		At     time.Time `cbor:"2,keyasint"`
+		Last   bool      `cbor:"3,keyasint,omitzero"`
 	}
 	// Report is what one node has forwarded since its last one. It is
 	// repeated until it is taken, and counted once.
@@ -136,7 +138,7 @@ func New(p Policy) *fsm.Machine[Account] {
 			{In: fsm.States{None, Early, Closed}, On: fsm.Input(p.open), To: fsm.States{Running}, Clause: clause},
 			{In: fsm.States{None}, On: fsm.Input(early), To: fsm.States{Early}, Clause: clause},
 			{In: fsm.States{Early, Running, Closing}, On: fsm.Input(report), Clause: clause},
-			{In: fsm.States{Running}, On: fsm.Timeout(interim, func(s *step) fsm.State { return p.interim(s, "time_limit") }), Clause: clause},
+			{In: fsm.States{Running}, On: fsm.Timeout(interim, p.interim), Clause: clause},
 			{In: fsm.States{Running}, On: fsm.Input(p.change), Clause: clause},
 			{In: fsm.States{Running}, On: fsm.Input(closing), To: fsm.States{Closing}, Clause: clause},
 			{In: fsm.States{Closing}, On: fsm.Timeout(settle, closed), To: fsm.States{Closed}, Clause: clause},
@@ -148,9 +150,25 @@ func New(p Policy) *fsm.Machine[Account] {
 
 func (p Policy) open(s *step, o Open) fsm.State {
 	s.Data.Record = Record{Context: o.Context, Sequence: 1, Start: o.At, Usage: s.Data.Record.Usage}
+	s.Data.Delivery = o.Delivery
+	tell(s, Record{Context: o.Context, Start: o.At, Kind: Opening})
 	s.Reset(forget)
-	s.Set(interim, p.Interim)
+	p.setInterim(s)
 	return Running
+}
+
+func (p Policy) setInterim(s *step) {
+	interval := p.Interim
+	if d := s.Data.Delivery; d.Interim > 0 && (d.Only || d.Interim < interval) {
+		interval = d.Interim
+	}
+	s.Set(interim, interval)
+}
+
+func tell(s *step, r Record) {
+	if listener := s.Data.Delivery.Listener; listener != "" && r.Kind != Late {
+		s.Send(listener, ID(r.Context.ChargingID), r)
+	}
 }
 
 func early(s *step, r Report) fsm.State {
@@ -172,10 +190,10 @@ func report(s *step, r Report) fsm.State {
 	return fsm.Same
 }
 
-func (p Policy) interim(s *step, reason string) fsm.State {
-	s.Data.Record.End, s.Data.Record.Reason = s.Now, reason
-	cut(s, Interim)
-	s.Set(interim, p.Interim)
+func (p Policy) interim(s *step) fsm.State {
+	s.Data.Record.End, s.Data.Record.Reason = s.Now, "time_limit"
+	cut(s, Interim, s.Data.Record.Context)
+	p.setInterim(s)
 	return fsm.Same
 }
 
@@ -183,36 +201,44 @@ func (p Policy) change(s *step, c Change) fsm.State {
 	reason := "qos_change"
 	if c.Context.SGSN != s.Data.Record.Context.SGSN {
 		reason = "sgsn_change"
+	} else if c.Context.Address != s.Data.Record.Context.Address {
+		reason = "address_change"
 	}
-	p.interim(s, reason)
-	s.Data.Record.Context = c.Context
+	s.Data.Record.End, s.Data.Record.Reason = s.Now, reason
+	cut(s, Interim, c.Context)
+	p.setInterim(s)
 	return fsm.Same
 }
 
 func closing(s *step, c Close) fsm.State {
-	s.Data.Record.End, s.Data.Record.Reason = c.At, c.Reason
+	s.Data.Record.End, s.Data.Record.Reason, s.Data.Record.Last = c.At, c.Reason, c.Last
 	s.Reset(interim)
 	s.Set(settle, settleTime)
 	return Closing
 }
 
 func closed(s *step) fsm.State {
-	cut(s, Final)
+	cut(s, Final, s.Data.Record.Context)
 	s.Set(forget, LateWindow)
 	return Closed
 }
 
 func late(s *step, r Report) fsm.State {
 	if report(s, r); len(s.Data.Record.Usage) > 0 {
-		cut(s, Late)
+		cut(s, Late, s.Data.Record.Context)
 	}
 	return fsm.Same
 }
 
 // cut posts the record and begins the next where it ended.
-func cut(s *step, kind Kind) {
+// A file's record describes its period, and a listener wants what holds now.
+func cut(s *step, kind Kind, next Context) {
 	r := &s.Data.Record
 	r.Kind = kind
-	s.Send(Outbox, "", *r)
+	if !s.Data.Delivery.Only {
+		s.Send(Outbox, "", *r)
+	}
+	r.Context = next
+	tell(s, *r)
 	r.Sequence, r.Start, r.Usage = r.Sequence+1, r.End, nil
 }

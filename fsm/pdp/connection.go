@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
 )
@@ -33,7 +34,10 @@ type Connection struct {
 	Quiet     bool     `cbor:"13,keyasint,omitzero"` // half of the idle limit has passed
 	Adverts   uint8    `cbor:"14,keyasint,omitzero"` // Router Advertisements sent, up to initialAdverts
 	// Created is the Offer.Revision of the latest Create. It outlasts the contexts.
-	Created uint64 `cbor:"15,keyasint,omitzero"`
+	Created uint64  `cbor:"15,keyasint,omitzero"`
+	Access  *Access `cbor:"16,keyasint,omitempty"`
+	// HostRoute says that it has one IPv6 address, and not the whole /64.
+	HostRoute bool `cbor:"17,keyasint,omitzero"`
 }
 
 // Epoch is one run of an SGSN, between two of its restarts.
@@ -58,8 +62,9 @@ type Pending struct {
 	NSAPI gprs.NSAPI `cbor:"3,keyasint"`
 	QoS   gprs.QoS   `cbor:"4,keyasint,omitempty"` // proposed
 	// PeerLost asks the SGSN for a tunnel in place of the RNC's.
-	PeerLost bool   `cbor:"5,keyasint,omitzero"`
-	Reason   Reason `cbor:"6,keyasint,omitzero"` // set if it is a deletion
+	PeerLost bool         `cbor:"5,keyasint,omitzero"`
+	Reason   Reason       `cbor:"6,keyasint,omitzero"` // set if it is a deletion
+	Address  gprs.Address `cbor:"7,keyasint,omitzero"` // set if it is new
 }
 
 // Reason says why a context ended. It appears in charging records.
@@ -76,6 +81,8 @@ const (
 	IdleLimit      Reason = "idle_limit"
 	LifetimeLimit  Reason = "lifetime_limit"
 	OperatorAction Reason = "management_intervention"
+	Disconnected   Reason = "disconnect_request"
+	LeaseLost      Reason = "lease_lost"
 )
 
 // Profile is what an APN's configuration says about its contexts.
@@ -86,6 +93,9 @@ type Profile struct {
 	Idle, Lifetime time.Duration // zero for no limit
 	AdvertInterval time.Duration
 	Accounted      bool
+	Delivery       charging.Delivery
+	// Agents are the machines that must grant an activation, in order.
+	Agents []string
 }
 
 // Context returns the context of an NSAPI, or nil.
@@ -126,6 +136,14 @@ func AddressKey(apn gprs.APN, addr netip.Addr) string {
 	return string(binary.BigEndian.AppendUint64(append(key, ':'), ip.Number(addr)))
 }
 
+// AddressKey is the unique key of an address that this connection has or may get.
+func (c *Connection) AddressKey(addr netip.Addr) string {
+	if c.HostRoute && addr.Is6() {
+		return AddressKey(c.APN, addr) + string(addr.AsSlice()[8:])
+	}
+	return AddressKey(c.APN, addr)
+}
+
 func keys(c *Connection) []string {
 	keys := make([]string, 0, 4)
 	var teids []gprs.TEID
@@ -143,8 +161,11 @@ func keys(c *Connection) []string {
 	for _, served := range c.Served {
 		holdTEID(served.TEID)
 	}
-	for _, addr := range c.Address.All() {
-		keys = append(keys, AddressKey(c.APN, addr))
+	for _, addr := range c.Address.Held() {
+		keys = append(keys, c.AddressKey(addr))
+	}
+	if c.Access != nil && c.Access.Admission != nil {
+		keys = append(keys, ContextKey(c.IMSI, c.Access.Admission.Tunnel.NSAPI))
 	}
 	return keys
 }

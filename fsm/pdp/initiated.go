@@ -95,7 +95,7 @@ func endModify(s *step) fsm.State {
 
 func (p Policy) deactivate(s *step, r Deactivate) fsm.State {
 	s.Data.Pending = &Pending{Seq: r.Seq, NSAPI: s.Data.Contexts[0].NSAPI, Reason: r.Reason}
-	s.Reset(idle, lifetime, advert)
+	s.Reset(idle, lifetime, advert, revocation)
 	p.ask(s)
 	return InactivePending
 }

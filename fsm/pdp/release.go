@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/fsm/access"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 )
@@ -13,10 +14,11 @@ import (
 // release ends every context and keeps only the answers.
 func release(s *step, why Reason) fsm.State {
 	for i := range s.Data.Contexts {
-		account(s, &s.Data.Contexts[i], charging.Close{Reason: string(why), At: s.Now})
+		account(s, &s.Data.Contexts[i], charging.Close{Reason: string(why), At: s.Now, Last: i == len(s.Data.Contexts)-1})
 	}
+	endAgents(s, access.End{})
 	*s.Data = Connection{Served: s.Data.Served, Created: s.Data.Created}
-	s.Reset(t3, idle, lifetime, advert)
+	s.Reset(t3, idle, lifetime, advert, admission, admitted, revocation)
 	s.Set(forget, AnswerHold)
 	return Released
 }
@@ -44,7 +46,7 @@ func peerLost(s *step, r PeerLost) fsm.State {
 }
 
 func superseded(s *step, r Superseded) fsm.State {
-	if r.All {
+	if r.All || s.State() == ActivePending {
 		return release(s, Replaced)
 	}
 	return dropContext(s, r.NSAPI, Replaced)
@@ -57,12 +59,23 @@ func account(s *step, context *Context, signal fsm.Signal) {
 }
 
 func accountChange(s *step, context *Context) {
-	account(s, context, charging.Change{Context: s.Data.describe(context)})
+	account(s, context, charging.Change{Context: s.Data.Describe(context)})
 }
 
-func (c *Connection) describe(context *Context) charging.Context {
-	return charging.Context{
+func accountChanges(s *step) {
+	for i := range s.Data.Contexts {
+		accountChange(s, &s.Data.Contexts[i])
+	}
+}
+
+// Describe returns a context as charging and the network's servers know it.
+func (c *Connection) Describe(context *Context) gprs.Session {
+	session := gprs.Session{
 		ChargingID: context.ChargingID, IMSI: c.IMSI, MSISDN: c.MSISDN, IMEI: c.IMEI, APN: c.APN,
 		NSAPI: context.NSAPI, Address: c.Address, SGSN: c.SGSN.Addr, QoS: context.QoS,
 	}
+	if a := c.Access; a != nil {
+		session.GGSN, session.User, session.Class = a.GGSN, a.Grant.User, a.Grant.Class
+	}
+	return session
 }

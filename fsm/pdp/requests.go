@@ -17,10 +17,23 @@ func (p Policy) create(s *step, r Create) fsm.State {
 	// A request that was refused for want of a leader may still be on its way,
 	// and must not replace the one that the SGSN made next. If it has only come
 	// to a node that lags, its retransmission gets through.
-	if r.Seen < c.Created {
+	if r.Seen < c.Created || c.Awaits(r.Request) {
 		return fsm.Same
 	}
 	c.Created = r.Offer.Revision
+	profile := p.Profile(r.APN)
+	begin := func() {
+		*c = Connection{
+			IMSI: r.IMSI, MSISDN: r.MSISDN, IMEI: r.IMEI, APN: r.APN,
+			TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Served: c.Served, Created: c.Created,
+		}
+		s.Reset(forget)
+	}
+	if len(profile.Agents) > 0 {
+		release(s, Replaced)
+		begin()
+		return admit(s, r, profile.Agents)
+	}
 	// With the pool empty, the context that is replaced gives up its address.
 	if c.APN == r.APN && address.Type.HasIPv4() {
 		address.IPv4 = cmp.Or(address.IPv4, c.Address.IPv4)
@@ -33,19 +46,21 @@ func (p Policy) create(s *step, r Create) fsm.State {
 		answer(s, r.Request, Answer{Cause: gprs.AddressesOccupied, PeerTEID: r.Control.TEID})
 		return Released
 	}
-
-	profile := p.Profile(r.APN)
-	*c = Connection{
-		IMSI: r.IMSI, MSISDN: r.MSISDN, IMEI: r.IMEI, APN: r.APN, Address: address,
-		TEID: r.Offer.TEID, SGSN: r.Control, Epoch: r.Epoch, Accounted: profile.Accounted, Served: c.Served, Created: c.Created,
-	}
-	a := accept(c, p.addContext(s, r.Tunnel, r.Offer, nil), r.Gateway)
-	a.Cause, a.Address = r.Offer.Cause, address
-	a.PCO = r.PCO.Answer(gprs.HostConfig{IPv4: address.IPv4, DNS: profile.DNS, MTU: profile.MTU})
-	answer(s, r.Request, a)
-	s.Reset(forget)
-	p.startTimers(s, profile)
+	begin()
+	r.Offer.Address = address
+	answer(s, r.Request, p.activate(s, r.Tunnel, r.Offer, r.PCO))
 	return Active
+}
+
+// activate adds the primary context.
+func (p Policy) activate(s *step, t Tunnel, offer Offer, pco gprs.PCO) Answer {
+	c, profile := s.Data, p.Profile(s.Data.APN)
+	c.Address = offer.Address
+	a := accept(c, p.addContext(s, t, offer, nil), t.Gateway)
+	a.Cause, a.Address = offer.Cause, c.Address
+	a.PCO = pco.Answer(gprs.HostConfig{IPv4: c.Address.IPv4, DNS: servers(c.Grant().DNS, profile.DNS), MTU: profile.MTU})
+	p.startTimers(s, profile)
+	return a
 }
 
 func (p Policy) createSecondary(s *step, r CreateSecondary) fsm.State {
@@ -75,7 +90,9 @@ func (p Policy) addContext(s *step, t Tunnel, offer Offer, tft gprs.TFT) *Contex
 		QoS: t.QoS.Within(p.Profile(c.APN).Ceiling), TFT: tft,
 	})
 	context := &c.Contexts[len(c.Contexts)-1]
-	account(s, context, charging.Open{Context: c.describe(context), At: s.Now})
+	delivery := p.Profile(c.APN).Delivery
+	delivery.Interim = cmp.Or(c.Grant().Interim, delivery.Interim)
+	account(s, context, charging.Open{Context: c.Describe(context), At: s.Now, Delivery: delivery})
 	return context
 }
 

@@ -8,19 +8,19 @@ import (
 
 // Request identifies one request of an SGSN. A retransmission has the same.
 type Request struct {
-	Digest uint64 // of its source and all its octets
-	TEID   gprs.TEID
+	Digest uint64    `cbor:"1,keyasint"` // of its source and all its octets
+	TEID   gprs.TEID `cbor:"2,keyasint"`
 }
 
 // Tunnel is what a Create or Update says about one context.
 type Tunnel struct {
-	NSAPI   gprs.NSAPI
-	Control gprs.Endpoint // a TEID of 0 leaves the one there is
-	User    gprs.Endpoint
-	Epoch   Epoch
-	QoS     gprs.QoS
-	TFT     gprs.TFTOperation // nil if there is none
-	Gateway Gateway
+	NSAPI   gprs.NSAPI        `cbor:"1,keyasint"`
+	Control gprs.Endpoint     `cbor:"2,keyasint"` // a TEID of 0 leaves the one there is
+	User    gprs.Endpoint     `cbor:"3,keyasint"`
+	Epoch   Epoch             `cbor:"4,keyasint"`
+	QoS     gprs.QoS          `cbor:"5,keyasint"`
+	TFT     gprs.TFTOperation `cbor:"6,keyasint"` // nil if there is none
+	Gateway Gateway           `cbor:"7,keyasint"`
 }
 
 // Gateway is the gateway's own addresses, in the families of the SGSN's.
@@ -33,11 +33,11 @@ type Gateway struct {
 // from a pool, so the offer comes with the signal; what the step does not take
 // goes back.
 type Offer struct {
-	TEID       gprs.TEID
-	ChargingID gprs.ChargingID
-	Address    gprs.Address // lacks an address whose pool is empty
-	Cause      gprs.Cause   // for accepting
-	Revision   uint64       // the store's next
+	TEID       gprs.TEID       `cbor:"1,keyasint"`
+	ChargingID gprs.ChargingID `cbor:"2,keyasint"`
+	Address    gprs.Address    `cbor:"3,keyasint"` // lacks an address whose pool is empty
+	Cause      gprs.Cause      `cbor:"4,keyasint"` // for accepting
+	Revision   uint64          `cbor:"5,keyasint"` // the store's next
 }
 
 // Requests of the SGSN.
@@ -54,6 +54,9 @@ type (
 		PCO    gprs.PCO
 		// Seen is the store's revision on the node that it came to, when it came.
 		Seen uint64
+		// For an APN with agents.
+		Origin      Origin
+		Credentials gprs.Credentials
 	}
 	// CreateSecondary activates a further context on the same address.
 	CreateSecondary struct {

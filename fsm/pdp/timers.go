@@ -1,6 +1,7 @@
 package pdp
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/roamgate/roamgate/fsm"
@@ -18,8 +19,8 @@ const (
 
 func (p Policy) startTimers(s *step, profile Profile) {
 	p.traffic(s, Traffic{})
-	if profile.Lifetime > 0 {
-		s.Set(lifetime, profile.Lifetime)
+	if limit := cmp.Or(s.Data.Grant().Lifetime, profile.Lifetime); limit > 0 {
+		s.Set(lifetime, limit)
 	}
 	if s.Data.Address.IPv6.IsValid() {
 		s.Set(advert, firstAdvert)
@@ -29,8 +30,12 @@ func (p Policy) startTimers(s *step, profile Profile) {
 // TrafficInterval is how often a node reports that a connection is in use.
 func TrafficInterval(idleLimit time.Duration) time.Duration { return idleLimit / 4 }
 
+func (p Policy) idleLimit(c *Connection) time.Duration {
+	return cmp.Or(c.Grant().Idle, p.Profile(c.APN).Idle)
+}
+
 func (p Policy) traffic(s *step, _ Traffic) fsm.State {
-	if limit := p.Profile(s.Data.APN).Idle; limit > 0 {
+	if limit := p.idleLimit(s.Data); limit > 0 {
 		s.Data.Quiet = false
 		s.Set(idle, limit/2)
 	}
@@ -41,7 +46,7 @@ func (p Policy) traffic(s *step, _ Traffic) fsm.State {
 // jump of the clock, every timer is due at once; the second half lets the
 // reports of traffic come in before anything is ended.
 func (p Policy) idleFor(s *step) fsm.State {
-	switch limit := p.Profile(s.Data.APN).Idle; {
+	switch limit := p.idleLimit(s.Data); {
 	case limit == 0:
 	case s.Data.Quiet:
 		s.Output(Expired{IdleLimit})

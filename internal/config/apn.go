@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/roamgate/roamgate/internal/value/gprs"
@@ -22,8 +23,18 @@ var deviceName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$`)
 // Pools returns the ranges of both IP versions that the gateway picks from.
 func (a *APN) Pools() []netip.Prefix { return slices.Concat(a.IPv4Pool, a.IPv6Pool) }
 
-// Ranges returns all that the APN's mobiles may have.
-func (a *APN) Ranges() []netip.Prefix { return slices.Concat(a.Pools(), a.StaticRanges) }
+// Ranges returns all that is routed to the APN. The gateway's own address is
+// the first in the first range of each IP version.
+func (a *APN) Ranges() []netip.Prefix {
+	return slices.Concat(a.careOf(), a.ExternalRanges, a.Pools(), a.StaticRanges)
+}
+
+func (a *APN) careOf() []netip.Prefix {
+	if a.ForeignAgent == nil || !a.ForeignAgent.CareOf.Is4() {
+		return nil
+	}
+	return []netip.Prefix{netip.PrefixFrom(a.ForeignAgent.CareOf, 32)}
+}
 
 // Tunnel returns the ends of the APN's tunnel, or nil for a TUN device.
 func (a *APN) Tunnel() *Tunnel {
@@ -81,6 +92,7 @@ func (c *Config) checkAPNs() {
 		c.checkLimits(a, path)
 		ranges = c.checkRanges(a, path, ranges)
 		c.checkStatics(a, path)
+		c.checkAccess(a, path)
 	}
 }
 
@@ -124,15 +136,15 @@ func (c *Config) checkLimits(a *APN, path string) {
 }
 
 func (c *Config) checkRanges(a *APN, path string, taken []claimedRange) []claimedRange {
-	c.require(len(a.Ranges()) > 0, path, "it has no addresses: give ipv4_pool, ipv6_pool or static_ranges")
+	c.require(len(a.Ranges()) > 0, path, "it has no addresses: give ipv4_pool, ipv6_pool, static_ranges or external_ranges")
 	for _, list := range []struct {
 		key      string
 		prefixes []netip.Prefix
-	}{{"ipv4_pool", a.IPv4Pool}, {"ipv6_pool", a.IPv6Pool}, {"static_ranges", a.StaticRanges}} {
+	}{{"ipv4_pool", a.IPv4Pool}, {"ipv6_pool", a.IPv6Pool}, {"static_ranges", a.StaticRanges}, {"external_ranges", a.ExternalRanges}, {"foreign_agent", a.careOf()}} {
 		for i, p := range list.prefixes {
 			at, v4 := Item(path+"."+list.key, i), p.Addr().Is4()
-			c.require(list.key == "static_ranges" || v4 == (list.key == "ipv4_pool"), at, "%v is of the other IP version: move it to that pool", p)
-			c.require(v4 && p.Bits() <= 30 || !v4 && p.Bits() <= 63, at, "%v is too small: its first address or /64 is the gateway's, so use at least a /30 or a /63", p)
+			c.require(!strings.HasSuffix(list.key, "_pool") || v4 == (list.key == "ipv4_pool"), at, "%v is of the other IP version: move it to that pool", p)
+			c.require(v4 && p.Bits() <= 30 || !v4 && p.Bits() <= 63 || list.key == "foreign_agent" || list.key == "external_ranges" && !v4 && a.DHCPv6 != nil, at, "%v is too small: its first address or /64 is the gateway's, so use at least a /30 or a /63", p)
 			c.require(ip.Routable(p.Addr()), at, "%v cannot be routed: choose a unicast range", p)
 			for _, own := range slices.Concat(c.Gn.Address, c.Gi.Address) {
 				c.require(a.TUN == nil || a.TUN.Table != 0 || !p.Contains(own), at, "%v contains the gateway's own address %v: choose another range", p, own)
@@ -161,7 +173,7 @@ func (s Static) Address() gprs.Address {
 }
 
 func (c *Config) checkStatics(a *APN, path string) {
-	subscribers, addresses, ranges := map[gprs.IMSI]bool{}, map[netip.Addr]bool{}, a.Ranges()
+	subscribers, addresses, ranges := map[gprs.IMSI]bool{}, map[netip.Addr]bool{}, slices.Concat(a.Pools(), a.StaticRanges)
 	for i, s := range a.Static {
 		at := Item(path+".static", i)
 		c.require(s.IMSI != "" && !subscribers[s.IMSI], at, "give each entry an imsi of its own")

@@ -19,6 +19,9 @@ const (
 	TokenFile      = "admin.token"
 )
 
+// DefaultCheckpoint is also that of RADIUS accounting without a charging section.
+const DefaultCheckpoint = 30 * time.Second
+
 // Config is a node's configuration. docs/configuration.md describes each key.
 type Config struct {
 	Node      Node      `yaml:"node"`
@@ -67,18 +70,25 @@ type Cluster struct {
 
 // APN is one access point.
 type APN struct {
-	Name         gprs.APN       `yaml:"name"`
-	Default      bool           `yaml:"default"`
-	IPv4Pool     []netip.Prefix `yaml:"ipv4_pool"`
-	IPv6Pool     []netip.Prefix `yaml:"ipv6_pool"`
-	AddressRest  time.Duration  `yaml:"address_rest"`
-	StaticRanges []netip.Prefix `yaml:"static_ranges"`
-	Static       []Static       `yaml:"static"`
-	DNS          []netip.Addr   `yaml:"dns"`
+	Name           gprs.APN       `yaml:"name"`
+	Default        bool           `yaml:"default"`
+	IPv4Pool       []netip.Prefix `yaml:"ipv4_pool"`
+	IPv6Pool       []netip.Prefix `yaml:"ipv6_pool"`
+	AddressRest    time.Duration  `yaml:"address_rest"`
+	StaticRanges   []netip.Prefix `yaml:"static_ranges"`
+	ExternalRanges []netip.Prefix `yaml:"external_ranges"`
+	Static         []Static       `yaml:"static"`
+	DNS            []netip.Addr   `yaml:"dns"`
 
 	TUN  *TUN    `yaml:"tun"`
 	GRE  *GRE    `yaml:"gre"`
 	IPIP *Tunnel `yaml:"ipip"`
+
+	RADIUS       *RADIUS       `yaml:"radius"`
+	DHCP         *DHCP         `yaml:"dhcp"`
+	DHCPv6       *DHCPv6       `yaml:"dhcpv6"`
+	ForeignAgent *ForeignAgent `yaml:"foreign_agent"`
+	HomeAgent    *HomeAgent    `yaml:"home_agent"`
 
 	MTU             int           `yaml:"mtu"`
 	MobileToMobile  bool          `yaml:"mobile_to_mobile"`
@@ -191,7 +201,7 @@ func (c *Cluster) setDefaults() { c.SnapshotEntries = 16384 }
 func (c *Charging) setDefaults() {
 	*c = Charging{
 		Format: "jsonl", Accuracy: "total", IPv4Subnet: 24, IPv6Subnet: 48,
-		Checkpoint: 30 * time.Second, Interim: time.Hour, RotateMiB: 64, RotateAge: 5 * time.Minute,
+		Checkpoint: DefaultCheckpoint, Interim: time.Hour, RotateMiB: 64, RotateAge: 5 * time.Minute,
 	}
 }
 

@@ -10,11 +10,15 @@ import (
 
 func manual(t *testing.T) string {
 	t.Helper()
-	doc, err := os.ReadFile("../../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
+	var all string
+	for _, name := range []string{"configuration.md", "access.md"} {
+		doc, err := os.ReadFile("../../docs/" + name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		all += string(doc)
 	}
-	return string(doc)
+	return all
 }
 
 func TestTheManualNamesEveryKey(t *testing.T) {
@@ -29,7 +33,7 @@ func TestTheManualNamesEveryKey(t *testing.T) {
 		}
 		for field := range section.Fields() {
 			if key := field.Tag.Get("yaml"); key != "" && !regexp.MustCompile("[`.]"+key+"[`.]").MatchString(doc) {
-				t.Errorf("docs/configuration.md lacks the key %s of %s", key, section.Name())
+				t.Errorf("the manual lacks the key %s of %s", key, section.Name())
 			}
 			walk(field.Type)
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/roamgate/roamgate/actors/billing"
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/gi"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
@@ -39,8 +40,13 @@ func (n *node) startGGSN() error {
 		settings.Charging.Interim, checkpoint = c.Charging.Interim, c.Charging.Checkpoint
 	}
 	l := links{n, map[tunnelEnd]*tunnelSocket{}}
+	var served []*gi.APN
 	for i := range c.APNs {
 		apn := n.apn(&c.APNs[i])
+		served = append(served, withServers(apn, &c.APNs[i]))
+		if r := c.APNs[i].RADIUS; r != nil && len(r.AccountingServers) > 0 && checkpoint == 0 {
+			checkpoint = config.DefaultCheckpoint
+		}
 		n.pool.AddNetwork(apn.Network)
 		if err := l.open(config.Item("apns", i), &c.APNs[i], apn.Network); err != nil {
 			return err
@@ -49,10 +55,14 @@ func (n *node) startGGSN() error {
 			settings.DefaultAPN = apn.Name
 		}
 	}
+	agents := gi.New(n.engine, served, n.log)
 	if n.ggsn, err = ggsn.Serve(n.cluster, n.engine, n.pool, sockets, settings, n.log); err != nil {
 		return n.explain("node.data_dir", err)
 	}
 	n.closeAt(&n.packetPath, n.ggsn)
+	if err := agents.Run(n.ggsn.Gateway); err != nil {
+		return n.explain("node.data_dir", err)
+	}
 	n.usage = n.ggsn.NewReporter(checkpoint)
 	runUntil(&n.rest, n.usage.Run)
 	n.protect()
@@ -86,7 +96,7 @@ func (n *node) apn(a *config.APN) *ggsn.APN {
 		network.Accuracy = forwarder.Accuracy{By: breakdowns[ch.Accuracy], IPv4Bits: ch.IPv4Subnet, IPv6Bits: ch.IPv6Subnet}
 	}
 	apn := &ggsn.APN{
-		Name: a.Name, Pools: a.Pools(), Rest: a.AddressRest, StaticRanges: a.StaticRanges, Police: a.QoS.Police, Network: network,
+		Name: a.Name, Pools: a.Pools(), Rest: a.AddressRest, StaticRanges: a.StaticRanges, ExternalRanges: a.ExternalRanges, Police: a.QoS.Police, Network: network,
 		Profile: pdp.Profile{
 			DNS: a.DNS, MTU: a.MTU, Idle: a.IdleLimit, Lifetime: a.LifetimeLimit, AdvertInterval: a.AdvertInterval,
 			Ceiling:   gprs.Ceiling{Uplink: a.QoS.MaxUplink, Downlink: a.QoS.MaxDownlink, Class: a.QoS.MaxClass},

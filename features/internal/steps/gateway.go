@@ -65,11 +65,14 @@ func (w *world) start(args []string, given argument) (err error) {
 	if w.config, err = config.Load(r.Nodes[0].Config); err != nil {
 		return err
 	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	return r.Internet.Do(func() error {
 		w.network, err = pdn.Open(r.Peer(rig.Gi, 0), r.Service(rig.Gi), func(key uint32, data []byte) {
 			w.mu.Lock()
 			defer w.mu.Unlock()
 			w.packets = append(w.packets, packet{key: key, data: bytes.Clone(data)})
+			w.serveNetwork(w.packets[len(w.packets)-1])
 		})
 		if err == nil {
 			w.closers = append(w.closers, w.network)

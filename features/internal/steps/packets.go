@@ -31,7 +31,7 @@ var packetSteps = []step{
 	{
 		`(the network|\w+) sends (a|\d+) packets?(?: to (the network|\w+))?`, "MOBILE|the network sends a|N packets [to MOBILE] [with:]",
 		"UDP by default. Fields: `version`, `source`, `destination`, `protocol`, `source port`, `destination port`, `size`, `TTL`, " +
-			"`fragmentation` (`forbidden`, `first`, `later`), `MSS` (a TCP SYN), `ICMP` (octets), `APN`.",
+			"`fragmentation` (`forbidden`, `first`, `later`), `MSS` (a TCP SYN), `ICMP` (octets), `APN`, and for IP-in-IP `tunnel from` and `tunnel to`.",
 		(*world).sendPackets,
 	},
 	{
@@ -110,6 +110,7 @@ func buildPacket(src, dst netip.Addr, table fields) (data []byte, err error) {
 	var (
 		protocol, fragmentation = ip.UDP, ""
 		icmp                    []byte
+		tunnel                  = [2]netip.Addr{pdn.Host}
 		n                       = map[string]uint16{"source port": 40000, "destination port": 40000, "size": 100, "TTL": ip.DefaultTTL, "MSS": 0}
 	)
 	for _, row := range table {
@@ -120,6 +121,10 @@ func buildPacket(src, dst netip.Addr, table fields) (data []byte, err error) {
 			src, err = netip.ParseAddr(row.value)
 		case row.name == "destination":
 			dst, err = netip.ParseAddr(row.value)
+		case row.name == "tunnel from":
+			tunnel[0], err = netip.ParseAddr(row.value)
+		case row.name == "tunnel to":
+			tunnel[1], err = netip.ParseAddr(row.value)
 		case row.name == "protocol":
 			protocol, err = number[ip.Protocol](row.value)
 		case row.name == "ICMP":
@@ -156,6 +161,9 @@ func buildPacket(src, dst netip.Addr, table fields) (data []byte, err error) {
 	if src.Is4() {
 		be.PutUint16(data[6:], fragmentations[fragmentation])
 		ip.SetLength(data, len(data))
+	}
+	if tunnel[0].Is4() && tunnel[1].Is4() {
+		data = ip.Build(tunnel[0], tunnel[1], ip.IPv4, ip.DefaultTTL, data)
 	}
 	return data, nil
 }
@@ -209,16 +217,20 @@ func (w *world) describePacket(p packet) (facts fields, err error) {
 			facts = append(facts, field{"APN", string(apn.Name)})
 		}
 	}
+	var innermost gopacket.NetworkLayer
 	for _, layer := range decoded.Layers() {
+		if network, ok := layer.(gopacket.NetworkLayer); ok {
+			innermost = network
+		}
 		if summed, ok := layer.(interface {
 			SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
 		}); ok {
-			_ = summed.SetNetworkLayerForChecksum(decoded.NetworkLayer()) // VerifyChecksums would say
+			_ = summed.SetNetworkLayerForChecksum(innermost) // VerifyChecksums would say
 		}
 		describeLayer(&facts, layer)
 	}
 	if err, wrong := decoded.VerifyChecksums(); err != nil || len(wrong) > 0 {
-		return facts, fmt.Errorf("a checksum is wrong in %v: %w", facts, err)
+		return facts, errors.Join(fmt.Errorf("a checksum is wrong in %v", facts), err)
 	}
 	return facts, nil
 }

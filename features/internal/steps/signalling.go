@@ -24,6 +24,8 @@ var signallingSteps = []step{
 		(*world).activate,
 	},
 	{`(\d+) mobiles have PDP contexts`, "N mobiles have PDP contexts", "Activates that many.", (*world).activateMany},
+	{`(\d+) mobiles ask for PDP contexts`, "N mobiles ask for PDP contexts", "All at once, and without waiting.", (*world).askMany},
+	{`(\d+) of them get cause (\d+)`, "N of them get cause N", "Waits for the responses to all requests so far.", (*world).manyGet},
 	{
 		peerNames + ` sends an? ` + messageNames + `(?: for (\w+)(?: beside (\w+))?)?`, "PEER sends a MESSAGE [for MOBILE [beside MOBILE]] [with:]",
 		"Sends a valid message, changed by the table, and repeats it until it is answered. It does not wait, so a fault can follow. PEER is `the SGSN`, `the new SGSN` or `the RNC`.",
@@ -107,6 +109,26 @@ func (w *world) activateMany(args []string, _ argument) error {
 	ctx, cancel := context.WithTimeout(w.ctx, rig.Patience)
 	defer cancel()
 	return s.Each(ctx, contexts, s.Identity().Create)
+}
+
+func (w *world) askMany(args []string, given argument) (err error) {
+	for i := 0; i < quantity(args[0]) && err == nil; i++ {
+		err = w.send([]string{"the SGSN", gtp.CreateRequest.String(), fmt.Sprint("mobile", w.numbered+1), ""}, given)
+	}
+	return err
+}
+
+func (w *world) manyGet(args []string, _ argument) error {
+	count := 0
+	for _, e := range w.exchanges {
+		if <-e.done; e.err == nil && int(gtp.Cause.Or(&e.response.Message)) == quantity(args[1]) {
+			count++
+		}
+	}
+	if count != quantity(args[0]) {
+		return fmt.Errorf("%d did", count)
+	}
+	return nil
 }
 
 func (w *world) send(args []string, given argument) error {

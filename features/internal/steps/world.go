@@ -41,15 +41,19 @@ type world struct {
 	network *pdn.Network
 	pinger  sgsn.Pinger
 
-	mobiles   map[string]*mobile
-	numbered  int // mobiles so far
-	exchanges []*exchange
-	output    string
-	steady    *steady
+	mobiles        map[string]*mobile
+	numbered       int // mobiles so far
+	exchanges      []*exchange
+	output         string
+	steady         *steady
+	heard          map[string]giPacket // last, by party
+	registrationID uint64
 
-	mu       sync.Mutex
-	messages []message
-	packets  []packet
+	mu         sync.Mutex
+	messages   []message
+	packets    []packet
+	answers    []answer
+	unanswered error // why a server could not give its standing answer
 }
 
 // mobile is a named PDP context.
@@ -94,7 +98,7 @@ type group struct {
 func vocabulary() []group {
 	return []group{
 		{"The gateway", gatewaySteps}, {"Signalling", signallingSteps}, {"Packets", packetSteps},
-		{"Faults", faultSteps}, {"Charging", chargingSteps},
+		{"Servers and agents", serverSteps}, {"Faults", faultSteps}, {"Charging", chargingSteps},
 	}
 }
 
@@ -113,7 +117,7 @@ func Reference() string {
 
 // Register sets up one scenario. binary is roamgate.
 func Register(ctx context.Context, sc *godog.ScenarioContext, binary string) {
-	w := &world{binary: binary, peers: map[string]*sgsn.SGSN{}, mobiles: map[string]*mobile{}}
+	w := &world{binary: binary, peers: map[string]*sgsn.SGSN{}, mobiles: map[string]*mobile{}, heard: map[string]giPacket{}}
 	var cancel context.CancelFunc
 	w.ctx, cancel = context.WithCancel(ctx)
 
@@ -158,6 +162,9 @@ func (w *world) perform(s step, args []string, at *godog.Step) error {
 		args[i] = w.expand(args[i])
 	}
 	err := s.run(w, args, given)
+	w.mu.Lock()
+	err = errors.Join(err, w.unanswered)
+	w.mu.Unlock()
 	if err != nil && w.rig != nil && !errors.Is(err, godog.ErrSkip) {
 		return fmt.Errorf("%w\n%s", err, w.rig.Logs())
 	}
@@ -187,7 +194,8 @@ func (w *world) expand(text string) string {
 		prefix, _ := m.Address.IPv6.Prefix(64)
 		value, known := map[string]string{
 			"imsi": string(m.IMSI), "ipv4": m.Address.IPv4.String(), "ipv6": m.Address.IPv6.String(), "prefix": prefix.Addr().String(),
-			"teid": fmt.Sprint(m.Data), "teid_hex": fmt.Sprintf("%08x", m.Data), "sgsn_teid": fmt.Sprint(m.OwnControl), "charging_id": fmt.Sprint(m.ChargingID),
+			"session": gprs.Session{IMSI: m.IMSI, NSAPI: m.NSAPI, ChargingID: m.ChargingID}.Name(),
+			"teid":    fmt.Sprint(m.Data), "teid_hex": fmt.Sprintf("%08x", m.Data), "sgsn_teid": fmt.Sprint(m.OwnControl), "charging_id": fmt.Sprint(m.ChargingID),
 		}[parts[2]]
 		if !known {
 			return variable

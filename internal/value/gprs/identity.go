@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -116,6 +117,11 @@ func (a Address) All() []netip.Addr {
 		}
 	}
 	return all
+}
+
+// Held returns the addresses that are the context's alone: not the deferred ones.
+func (a Address) Held() []netip.Addr {
+	return slices.DeleteFunc(a.All(), func(addr netip.Addr) bool { return addr == DeferredIPv4 || addr == DeferredIPv6 })
 }
 
 func (a Address) String() string {

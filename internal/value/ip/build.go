@@ -38,6 +38,19 @@ func BuildUDP(src, dst netip.AddrPort, payload []byte) []byte {
 	return Build(src.Addr(), dst.Addr(), UDP, DefaultTTL, udp)
 }
 
+// Broadcast is IPv4's limited broadcast address.
+var Broadcast = netip.AddrFrom4([4]byte{255, 255, 255, 255})
+
+// AppendEncapsulated appends an IPv4 packet inside another (RFC 2003 3.1).
+func AppendEncapsulated(b []byte, src, dst netip.Addr, inner []byte) []byte {
+	const dontFragment = 0x40
+	start, from, to := len(b), src.As4(), dst.As4()
+	b = append(b, 0x45, inner[1], 0, 0, inner[4], inner[5], inner[6]&dontFragment, 0, DefaultTTL, byte(IPv4), 0, 0)
+	b = append(append(append(b, from[:]...), to[:]...), inner...)
+	SetLength(b[start:], len(b)-start)
+	return b
+}
+
 // Problem is a reason for an ICMP error.
 type Problem uint8
 

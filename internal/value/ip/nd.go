@@ -24,18 +24,24 @@ type Advertisement struct {
 	MTU      int
 	Lifetime time.Duration
 	DNS      []netip.Addr // the IPv6 ones are sent (RFC 8106)
+	// Managed sends the host to DHCPv6, in place of a prefix.
+	Managed bool
 }
 
 // Packet returns the Router Advertisement, to all nodes.
 func (a Advertisement) Packet() []byte {
-	const optionPrefix, optionMTU, optionDNS, autonomous, forever = 3, 5, 25, 0x40, 0xffffffff
+	const optionPrefix, optionMTU, optionDNS, managed, autonomous, forever = 3, 5, 25, 0x80, 0x40, 0xffffffff
 	m := be.AppendUint16([]byte{RouterAdvertisement, 0, 0, 0, DefaultTTL, 0}, uint16(a.Lifetime.Seconds()))
 	m = append(m, make([]byte, 8)...) // no opinion on reachable time and retransmissions
 
-	// The prefix lasts as long as the context, and is not on-link.
-	m = append(m, optionPrefix, 4, 64, autonomous)
-	m = be.AppendUint32(be.AppendUint32(be.AppendUint32(m, forever), forever), 0)
-	m = be.AppendUint64(be.AppendUint64(m, Subnet(a.Prefix)), 0)
+	if a.Managed {
+		m[5] = managed
+	} else {
+		// The prefix lasts as long as the context, and is not on-link.
+		m = append(m, optionPrefix, 4, 64, autonomous)
+		m = be.AppendUint32(be.AppendUint32(be.AppendUint32(m, forever), forever), 0)
+		m = be.AppendUint64(be.AppendUint64(m, Subnet(a.Prefix)), 0)
+	}
 
 	m = be.AppendUint32(append(m, optionMTU, 1, 0, 0), uint32(a.MTU))
 

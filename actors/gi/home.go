@@ -1,0 +1,121 @@
+package gi
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/fsm/mip"
+	"github.com/roamgate/roamgate/internal/value/ip"
+	wire "github.com/roamgate/roamgate/transport/mip"
+)
+
+// HomeAgent makes an APN's ranges a virtual home network. Its address is the
+// gateway's own in the APN.
+type HomeAgent struct {
+	MaxLifetime time.Duration
+	Mobiles     []MobileNode
+
+	byHome map[netip.Addr]*MobileNode
+	byNAI  map[string]*MobileNode
+}
+
+// MobileNode is one that may register.
+type MobileNode struct {
+	Home netip.Addr
+	NAI  string
+	wire.Association
+}
+
+type homeAgent struct {
+	*Agents
+	bindings *actors.Host[mip.Binding]
+}
+
+func (a *Agents) runHomeAgents() (err error) {
+	h := &homeAgent{Agents: a}
+	if h.bindings, err = actors.Run(a.engine, mip.NewBinding(), nil); err != nil {
+		return err
+	}
+	for _, apn := range a.apns {
+		if agent := apn.HomeAgent; agent != nil {
+			agent.byHome, agent.byNAI = map[netip.Addr]*MobileNode{}, map[string]*MobileNode{}
+			for i, node := range agent.Mobiles {
+				if agent.byHome[node.Home] = &agent.Mobiles[i]; node.NAI != "" {
+					agent.byNAI[node.NAI] = &agent.Mobiles[i]
+				}
+			}
+			apn.listeners = append(apn.listeners, func(p *packet) bool { return h.receive(apn, p) })
+		}
+	}
+	return h.bindings.Watch(h.bindingChanged)
+}
+
+// bindingChanged keeps every node's forwarder equal to the bindings.
+func (h *homeAgent) bindingChanged(_ string, old, b *mip.Binding) {
+	if b == nil {
+		b = &mip.Binding{APN: old.APN, Home: old.Home}
+	}
+	apn := h.apns[b.APN]
+	if apn == nil || apn.HomeAgent == nil || apn.HomeAgent.byHome[b.Home] == nil {
+		return
+	}
+	var session *forwarder.Session
+	if b.CareOf.IsValid() {
+		session = &forwarder.Session{Network: apn.Network, IPv4: b.Home, Mobility: &forwarder.Mobility{Remote: b.CareOf, Reverse: b.Reverse}}
+	}
+	forwarder.Replace(apn.Network.Session(b.Home), session)
+}
+
+func (h *homeAgent) receive(apn *APN, p *packet) bool {
+	if !p.Src.Is4() || !p.fromNetwork(wire.Port) {
+		return false
+	}
+	m, err := wire.Parse(p.payload)
+	node := apn.HomeAgent.byHome[m.Home]
+	if m.Home.IsUnspecified() {
+		node = apn.HomeAgent.byNAI[m.NAI]
+	}
+	// Without an association there is no reply that a mobile node would believe.
+	if err != nil || m.Type != wire.Request || node == nil {
+		h.gateway.Count("mip_dropped")
+		return true
+	}
+	own := apn.Network.Router[0]
+	reply := m
+	answer := func(code wire.Code) {
+		if reply.Code, reply.HomeAgent = code, own; code > wire.AcceptedAlone {
+			h.gateway.Count("mip_denied")
+		}
+		h.send(apn, wire.Port, p.from, reply.EncodeReply(&node.Association))
+	}
+	switch {
+	case !m.Authentic(node.Association):
+		answer(wire.FailedAuthentication)
+	case m.HomeAgent != own:
+		answer(wire.UnknownHomeAgent)
+	case m.Flags&(wire.Minimal|wire.GRE) != 0:
+		answer(wire.HomeNoSuchEncapsulation)
+	case m.Lifetime > 0 && (!ip.Routable(m.CareOf) || apn.Network.Contains(m.CareOf)):
+		answer(wire.HomeProhibited) // the tunnel would lead back here
+	default:
+		m.Home, m.Lifetime = node.Home, min(m.Lifetime, apn.HomeAgent.MaxLifetime)
+		register := mip.Register{Registration: registration(m), APN: apn.Name, CareOf: m.CareOf}
+		h.bindings.Send(mip.BindingID(apn.Name, node.Home), register, func(signal fsm.Signal, _ error) {
+			verdict, decided := signal.(mip.Verdict)
+			reply.Home, reply.Lifetime, reply.ID = m.Home, m.Lifetime, verdict.ID
+			switch {
+			case !decided:
+			case !verdict.Accepted:
+				answer(wire.IDMismatch)
+			case m.Flags&wire.Simultaneous != 0:
+				answer(wire.AcceptedAlone)
+			default:
+				answer(wire.Accepted)
+			}
+		})
+	}
+	return true
+}

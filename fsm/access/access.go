@@ -1,0 +1,113 @@
+// Package access is how a PDP context and its agents talk. An agent is a
+// machine that deals with the servers of an external network, such as a RADIUS
+// client. A context is accepted once each agent of its APN has granted it.
+package access
+
+import (
+	"net/netip"
+	"strconv"
+
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// Connections is the name of the machine that agents answer to.
+const Connections = "pdp"
+
+// ID names the instances of a connection's agents, after its first charging id.
+func ID(id gprs.ChargingID) string { return strconv.FormatUint(uint64(id), 10) }
+
+// Session is the connection that an agent works for.
+type Session struct {
+	Connection   string `cbor:"1,keyasint"`
+	gprs.Session `cbor:"2,keyasint"`
+}
+
+// NeedsIPv4 tells whether an IPv4 address is wanted and not yet found.
+func (s Session) NeedsIPv4() bool { return s.Address.Type.HasIPv4() && !s.Address.IPv4.IsValid() }
+
+// Signals to an agent.
+type (
+	// Begin asks for a Granted or a Denied.
+	Begin struct {
+		Session     Session          `cbor:"1,keyasint"`
+		Nonce       uint32           `cbor:"2,keyasint"`
+		Credentials gprs.Credentials `cbor:"3,keyasint,omitzero"`
+	}
+	// End says that the connection is gone, or will never be.
+	End struct {
+		InUse bool `cbor:"1,keyasint,omitzero"` // because another has the address
+	}
+)
+
+// Signals to a connection. Each names the agents' ID, for the connection may
+// have been replaced since.
+type (
+	// Granted lets the activation go on.
+	Granted struct {
+		ID    gprs.ChargingID `cbor:"1,keyasint"`
+		Grant gprs.Grant      `cbor:"2,keyasint"`
+	}
+	// Denied ends it.
+	Denied struct {
+		ID    gprs.ChargingID `cbor:"1,keyasint"`
+		Cause gprs.Cause      `cbor:"2,keyasint"`
+		InUse bool            `cbor:"3,keyasint,omitzero"`
+	}
+	// Revoked ends a connection whose lease is lost.
+	Revoked struct {
+		ID gprs.ChargingID `cbor:"1,keyasint"`
+	}
+	// Withdrawn takes back an [Assignment], unless a later one has overtaken it.
+	Withdrawn struct {
+		ID     gprs.ChargingID `cbor:"1,keyasint"`
+		Addr   netip.Addr      `cbor:"2,keyasint"`
+		Serial uint32          `cbor:"3,keyasint"`
+	}
+)
+
+// Assignment is an address that a mobile has got by itself. It is a reply and
+// not mail, since the connection may find the address taken.
+type Assignment struct {
+	Session Session
+	Addr    netip.Addr
+	Serial  uint32
+	Tunnel  Tunnel
+}
+
+// Tunnel is the way to a visitor's home agent.
+type Tunnel struct {
+	HomeAgent netip.Addr `cbor:"1,keyasint,omitzero"`
+	Reverse   bool       `cbor:"2,keyasint,omitzero"`
+}
+
+func (Begin) SignalName() string      { return "Begin" }
+func (End) SignalName() string        { return "End" }
+func (Granted) SignalName() string    { return "Granted" }
+func (Denied) SignalName() string     { return "Denied" }
+func (Revoked) SignalName() string    { return "Revoked" }
+func (Withdrawn) SignalName() string  { return "Withdrawn" }
+func (Assignment) SignalName() string { return "Assignment" }
+
+// Sender is an [fsm.Step] of any machine.
+type Sender interface {
+	Send(machine, id string, signal fsm.Signal)
+}
+
+// Grant lets the session's activation go on.
+func (s Session) Grant(step Sender, grant gprs.Grant) {
+	step.Send(Connections, s.Connection, Granted{s.ChargingID, grant})
+}
+
+// Deny rejects the session's activation.
+func (s Session) Deny(step Sender, cause gprs.Cause) {
+	step.Send(Connections, s.Connection, Denied{ID: s.ChargingID, Cause: cause})
+}
+
+// Revoke ends the session.
+func (s Session) Revoke(step Sender) { step.Send(Connections, s.Connection, Revoked{s.ChargingID}) }
+
+// Withdraw leaves the session without an address that was assigned to it.
+func (s Session) Withdraw(step Sender, addr netip.Addr, serial uint32) {
+	step.Send(Connections, s.Connection, Withdrawn{s.ChargingID, addr, serial})
+}

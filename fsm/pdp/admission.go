@@ -1,0 +1,268 @@
+package pdp
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamgate/roamgate/fsm"
+	"github.com/roamgate/roamgate/fsm/access"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// Non-transparent access: a Create that waits for the APN's agents, and
+// addresses that come later (TS 29.061 11.2.1.2, 11.2.1.3, 13).
+
+const (
+	// AdmissionLimit is the longest wait. By then any SGSN has given up.
+	AdmissionLimit = 20 * time.Second
+	admittedRetry  = 250 * time.Millisecond
+)
+
+// Access is what a connection has to do with agents.
+type Access struct {
+	ID     gprs.ChargingID `cbor:"1,keyasint"`
+	Agents []string        `cbor:"2,keyasint"` // that have begun
+	Grant  gprs.Grant      `cbor:"3,keyasint"`
+	GGSN   netip.Addr      `cbor:"4,keyasint"`
+	Tunnel access.Tunnel   `cbor:"5,keyasint,omitzero"`
+	// Serials are those of the latest assignments, IPv4 and IPv6.
+	Serials   [2]uint32  `cbor:"6,keyasint,omitzero"`
+	Admission *Admission `cbor:"7,keyasint,omitempty"`
+}
+
+// Admission is a Create that has not been answered yet.
+type Admission struct {
+	Request Request  `cbor:"1,keyasint"`
+	Origin  Origin   `cbor:"2,keyasint"`
+	Tunnel  Tunnel   `cbor:"3,keyasint"`
+	Offer   Offer    `cbor:"4,keyasint"`
+	PCO     gprs.PCO `cbor:"5,keyasint"`
+	Rest    []string `cbor:"6,keyasint"` // the agents still to ask
+}
+
+// Origin is what a Create needs to be answered later.
+type Origin struct {
+	Connection string         `cbor:"1,keyasint"`
+	From       netip.AddrPort `cbor:"2,keyasint"`
+	Seq        uint16         `cbor:"3,keyasint"`
+	Nonce      uint32         `cbor:"4,keyasint"`
+}
+
+type (
+	// Admitted asks for an Activate, since a machine cannot draw from a pool.
+	Admitted struct {
+		ID      gprs.ChargingID
+		IMSI    gprs.IMSI
+		APN     gprs.APN
+		Address gprs.Address
+	}
+	// Activate completes an admission.
+	Activate struct {
+		ID      gprs.ChargingID
+		Address gprs.Address
+	}
+	// Respond is the answer to a Create that has waited.
+	Respond struct {
+		Origin Origin
+		Answer Answer
+	}
+	// Readdress gives a connection an address, and tells the SGSN. It is its own reply.
+	Readdress struct {
+		Seq uint16
+		access.Assignment
+	}
+)
+
+func (Admitted) SignalName() string  { return "Admitted" }
+func (Activate) SignalName() string  { return "Activate" }
+func (Respond) SignalName() string   { return "Respond" }
+func (Readdress) SignalName() string { return "Readdress" }
+
+// Awaits tells whether a request is the Create that waits.
+func (c *Connection) Awaits(r Request) bool {
+	return c.Access != nil && c.Access.Admission != nil && c.Access.Admission.Request == r
+}
+
+// Has tells whether agents of that ID work for this connection.
+func (c *Connection) Has(id gprs.ChargingID) bool { return c.Access != nil && c.Access.ID == id }
+
+// Grant returns what the agents have granted, if there are any.
+func (c *Connection) Grant() gprs.Grant {
+	if c.Access == nil {
+		return gprs.Grant{}
+	}
+	return c.Access.Grant
+}
+
+func admit(s *step, r Create, agents []string) fsm.State {
+	s.Data.Access = &Access{ID: r.Offer.ChargingID, GGSN: r.Gateway.Control, Admission: &Admission{
+		Request: r.Request, Origin: r.Origin, Tunnel: r.Tunnel, Offer: r.Offer, PCO: r.PCO.WithoutCredentials(), Rest: agents,
+	}}
+	s.Set(admission, AdmissionLimit)
+	askNext(s, r.Credentials)
+	return ActivePending
+}
+
+func askNext(s *step, credentials gprs.Credentials) {
+	c := s.Data
+	a := c.Access.Admission
+	if len(a.Rest) == 0 {
+		admittedAgain(s)
+		return
+	}
+	session := c.Describe(&Context{ChargingID: c.Access.ID, NSAPI: a.Tunnel.NSAPI, QoS: a.Tunnel.QoS})
+	session.Address = a.Offer.Address
+	s.Send(a.Rest[0], access.ID(c.Access.ID), access.Begin{
+		Session: access.Session{Connection: a.Origin.Connection, Session: session}, Nonce: a.Origin.Nonce, Credentials: credentials,
+	})
+	c.Access.Agents, a.Rest = append(c.Access.Agents, a.Rest[0]), a.Rest[1:]
+}
+
+func admittedAgain(s *step) fsm.State {
+	c := s.Data
+	s.Output(Admitted{c.Access.ID, c.IMSI, c.APN, c.Access.Admission.Offer.Address})
+	s.Set(admitted, admittedRetry)
+	return fsm.Same
+}
+
+func granted(s *step, r access.Granted) fsm.State {
+	if !s.Data.Has(r.ID) {
+		return fsm.Same
+	}
+	have, more, address := &s.Data.Access.Grant, r.Grant, &s.Data.Access.Admission.Offer.Address
+	if address.Type.HasIPv4() {
+		address.IPv4 = cmp.Or(more.IPv4, address.IPv4)
+	}
+	if address.Type.HasIPv6() {
+		address.IPv6 = cmp.Or(more.IPv6, address.IPv6)
+		s.Data.HostRoute = address.IPv6 == gprs.DeferredIPv6
+	}
+	*have = gprs.Grant{
+		DNS: append(have.DNS, more.DNS...), Class: append(have.Class, more.Class...), User: cmp.Or(have.User, more.User),
+		Idle: cmp.Or(have.Idle, more.Idle), Lifetime: cmp.Or(have.Lifetime, more.Lifetime), Interim: cmp.Or(have.Interim, more.Interim),
+	}
+	askNext(s, gprs.Credentials{})
+	return fsm.Same
+}
+
+func denied(s *step, r access.Denied) fsm.State {
+	if !s.Data.Has(r.ID) {
+		return fsm.Same
+	}
+	a := s.Data.Access.Admission
+	respond(s, a, Answer{Cause: r.Cause, PeerTEID: a.Tunnel.Control.TEID})
+	endAgents(s, access.End{InUse: r.InUse})
+	return release(s, NormalRelease)
+}
+
+func unadmitted(s *step) fsm.State {
+	return denied(s, access.Denied{ID: s.Data.Access.ID, Cause: gprs.NoResources})
+}
+
+func lostEarly(s *step, r access.Revoked) fsm.State {
+	return denied(s, access.Denied{ID: r.ID, Cause: gprs.AddressesOccupied})
+}
+
+func respond(s *step, a *Admission, response Answer) {
+	answer(s, a.Request, response)
+	s.Output(Respond{a.Origin, response})
+}
+
+func endAgents(s *step, end access.End) {
+	if a := s.Data.Access; a != nil {
+		for _, agent := range a.Agents {
+			s.Send(agent, access.ID(a.ID), end)
+		}
+		a.Agents = nil
+	}
+}
+
+func (p Policy) complete(s *step, r Activate) fsm.State {
+	c := s.Data
+	if !c.Has(r.ID) {
+		return fsm.Same
+	}
+	a := c.Access.Admission
+	a.Offer.Address = r.Address
+	switch v4, v6 := r.Address.IPv4.IsValid(), r.Address.IPv6.IsValid(); {
+	case !v4 && !v6:
+		return denied(s, access.Denied{ID: r.ID, Cause: gprs.AddressesOccupied})
+	case r.Address.Type == gprs.IPv4v6 && !v6:
+		a.Offer.Address.Type, a.Offer.Cause = gprs.IPv4, gprs.NetworkPreference
+	case r.Address.Type == gprs.IPv4v6 && !v4:
+		a.Offer.Address.Type, a.Offer.Cause = gprs.IPv6, gprs.NetworkPreference
+	}
+	c.Access.Admission = nil
+	s.Reset(admission, admitted)
+	respond(s, a, p.activate(s, a.Tunnel, a.Offer, a.PCO))
+	return Active
+}
+
+// servers returns the granted DNS servers, and the APN's of an IP version that has none.
+func servers(granted, configured []netip.Addr) []netip.Addr {
+	if len(granted) == 0 {
+		return configured
+	}
+	return slices.Concat(granted, slices.DeleteFunc(slices.Clone(configured), func(own netip.Addr) bool {
+		return slices.ContainsFunc(granted, func(other netip.Addr) bool { return other.Is4() == own.Is4() })
+	}))
+}
+
+func (c *Connection) assigned(like netip.Addr) (addr *netip.Addr, serial *uint32, deferred netip.Addr) {
+	if like.Is4() {
+		return &c.Address.IPv4, &c.Access.Serials[0], gprs.DeferredIPv4
+	}
+	return &c.Address.IPv6, &c.Access.Serials[1], gprs.DeferredIPv6
+}
+
+// readdress does not wait for a modification under way, but joins it: the
+// address must be claimed by this very commit.
+func (p Policy) readdress(s *step, r Readdress) fsm.State {
+	c := s.Data
+	if !c.Has(r.Session.ChargingID) {
+		return fsm.Same
+	}
+	s.Reply(r)
+	addr, serial, _ := c.assigned(r.Addr)
+	if *serial = r.Serial; r.Addr.Is4() {
+		c.Access.Tunnel = r.Tunnel
+	}
+	if *addr == r.Addr {
+		return fsm.Same
+	}
+	*addr = r.Addr
+	accountChanges(s)
+	c.Pending = cmp.Or(c.Pending, &Pending{NSAPI: c.Contexts[0].NSAPI})
+	c.Pending.Seq, c.Pending.Sent, c.Pending.Address = r.Seq, 0, c.Address
+	p.ask(s)
+	return ModifyPending
+}
+
+func withdrawn(s *step, r access.Withdrawn) fsm.State {
+	c := s.Data
+	if !c.Has(r.ID) {
+		return fsm.Same
+	}
+	if addr, serial, deferred := c.assigned(r.Addr); *serial <= r.Serial && *addr != deferred {
+		if *addr = deferred; r.Addr.Is4() {
+			c.Access.Tunnel = access.Tunnel{}
+		}
+		accountChanges(s)
+	}
+	return fsm.Same
+}
+
+func revoked(s *step, r access.Revoked) fsm.State {
+	if !s.Data.Has(r.ID) {
+		return fsm.Same
+	}
+	return leaseLost(s)
+}
+
+func leaseLost(s *step) fsm.State {
+	s.Output(Expired{LeaseLost})
+	s.Set(revocation, expiredRetry)
+	return fsm.Same
+}

@@ -28,6 +28,7 @@ type GTP struct {
 	history  []judge.Op
 	accepted map[gprs.ChargingID]bool // and whether it was deleted too
 	stuck    judge.Check
+	network  func(packet []byte) // takes what the gateway sends to its servers
 }
 
 var simulated = sgsn.Identity{Addr: netip.MustParseAddr("192.0.2.2"), Recovery: 1}
@@ -39,12 +40,16 @@ const (
 )
 
 // Install implements [Workload].
-func (g *GTP) Install(n *Node, engine *actors.Engine) (err error) {
+func (g *GTP) Install(n *Node, engine *actors.Engine) error {
+	return g.install(n, engine, &ggsn.APN{Name: "internet", Pools: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/30")}, Profile: pdp.Profile{Accounted: true}})
+}
+
+func (g *GTP) install(n *Node, engine *actors.Engine, apn *ggsn.APN) (err error) {
 	g.gateways[n.Index], err = ggsn.New(engine, ggsn.Settings{
 		Addresses: []netip.Addr{netip.MustParseAddr("192.0.2.1")},
 		Path:      path.Policy{EchoInterval: 3 * time.Second, T3: t3, N3: 3, Hold: time.Hour},
 		Charging:  charging.Policy{Interim: time.Hour},
-		APNs:      []*ggsn.APN{{Name: "internet", Pools: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/30")}, Profile: pdp.Profile{Accounted: true}}},
+		APNs:      []*ggsn.APN{apn},
 	}, ggsn.Options{Wire: wire{g, n.life}, Log: silent, Random: n.world.Rand.Uint32})
 	return err
 }
@@ -58,8 +63,12 @@ type wire struct {
 func (w wire) Originate(d ggsn.Datagram) { w.Reply(d) }
 
 func (w wire) Reply(d ggsn.Datagram) {
+	take := w.receive
+	if d.APN != "" {
+		take = w.network
+	}
 	if w.from.alive() {
-		w.from.world.Transmit(func() { w.receive(d.Payload) })
+		w.from.world.Transmit(func() { take(d.Payload) })
 	}
 }
 

@@ -18,7 +18,13 @@ var (
 	replay = flag.Uint64("seed", 0, "run only this seed, with a trace")
 )
 
-func workloads() []Workload { return []Workload{&GTP{}} }
+// Each has a gateway of its own. Access takes longer, and gets one seed in five.
+func workloads(seed uint64) []Workload {
+	if seed%5 == 0 {
+		return []Workload{&Access{}}
+	}
+	return []Workload{&GTP{}}
+}
 
 func TestSeeds(t *testing.T) {
 	first, last := uint64(1), *seeds
@@ -38,7 +44,7 @@ func TestSeeds(t *testing.T) {
 	for range runtime.GOMAXPROCS(0) {
 		lanes.Go(func() {
 			for seed := first + next.Add(1) - 1; seed <= last && !t.Failed(); seed = first + next.Add(1) - 1 {
-				w, checks := Run(Options{Seed: seed, Trace: trace}, workloads()...)
+				w, checks := Run(Options{Seed: seed, Trace: trace}, workloads(seed)...)
 				if failed := judge.Failed(checks); len(failed) > 0 {
 					t.Errorf("%+v\nreplay with: go test ./features/internal/sim -run Seeds -seed %d", failed, seed)
 				}
@@ -59,8 +65,8 @@ func TestSeeds(t *testing.T) {
 func TestASeedReplaysExactly(t *testing.T) {
 	for seed := range uint64(20) {
 		var first, second bytes.Buffer
-		Run(Options{Seed: seed, Trace: &first}, workloads()...)
-		Run(Options{Seed: seed, Trace: &second}, workloads()...)
+		Run(Options{Seed: seed, Trace: &first}, workloads(seed)...)
+		Run(Options{Seed: seed, Trace: &second}, workloads(seed)...)
 		if first.Len() == 0 || first.String() != second.String() {
 			t.Fatalf("seed %d took another course the second time", seed)
 		}

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -78,10 +77,12 @@ func (f *front) Announce() {
 	for _, lan := range f.lans {
 		lan.Announce()
 	}
-	// Last to first: the links must be there before Gn draws packets for them.
-	for _, s := range slices.Backward(f.shared) {
-		if err := s.Claim(); err != nil && !errors.Is(err, net.ErrClosed) {
+	// None is read before all are bound, or its packets would have no way out.
+	for _, s := range f.shared {
+		if read, err := s.Bind(); err != nil {
 			s.failed(err)
+		} else {
+			defer read()
 		}
 	}
 }

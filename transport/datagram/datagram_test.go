@@ -106,6 +106,20 @@ func testClaims(t *testing.T, options Options) {
 	}
 }
 
+func TestABoundSocketSendsAtOnceAndIsReadLater(t *testing.T) {
+	s, peer := open(t, Options{Local: loopback(), Shared: true, Polled: true}), open(t, Options{Local: loopback()})
+	read, err := s.Bind()
+	if err := errors.Join(err, peer.Send(s.Local(), []byte("in")), s.Send(peer.Local(), []byte("out"))); err != nil {
+		t.Fatal(err)
+	}
+	sent, reader := collect(t, peer.NewReader(), 1), s.NewReader()
+	_ = reader.Read(func(netip.AddrPort, []byte) { t.Error("it was read early") })
+	read()
+	if got := fmt.Sprint(sent, collect(t, reader, 1)); got != "[out] [in]" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestWhatHasWaitedTooLongIsDropped(t *testing.T) {
 	const maxAge = 500 * time.Millisecond
 	s, peer := open(t, Options{Local: loopback(), MaxAge: maxAge}), open(t, Options{Local: loopback()})

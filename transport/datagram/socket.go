@@ -115,27 +115,40 @@ func ListenGroup(options Options, count int, keyOffset uint32) ([]*Socket, error
 // Claim binds the socket anew. Of several sockets that share an address, Linux
 // gives the traffic to the one bound last; what the former one holds is still read.
 func (s *Socket) Claim() error {
+	read, err := s.Bind()
+	if err == nil {
+		read()
+	}
+	return err
+}
+
+// Bind is the first half of [Socket.Claim]: the socket can send, and what comes
+// waits until read is called. Sockets that feed each other are all bound first.
+func (s *Socket) Bind() (read func(), _ error) {
 	d, err := s.open()
 	if err != nil {
-		return fmt.Errorf("cannot listen on %v: %w", s.options.Local, err)
+		return nil, fmt.Errorf("cannot listen on %v: %w", s.options.Local, err)
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return errors.Join(net.ErrClosed, d.Close())
-	}
-	if former := s.current.Swap(d); former != nil {
-		// The delay covers a datagram that the kernel is just delivering.
-		time.AfterFunc(time.Millisecond, func() {
-			former.replaced.Store(true)
-			_ = former.SetReadDeadline(time.Now()) // for a reader that waits
-			s.changed()
-		})
-	}
-	defer s.changed()
-	s.unread = append(s.unread, d)
-	s.bound.Broadcast()
-	return nil
+	former := s.current.Swap(d)
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.closed {
+			_ = d.Close() // nothing has used it
+			return
+		}
+		if former != nil {
+			// The delay covers a datagram that the kernel is just delivering.
+			time.AfterFunc(time.Millisecond, func() {
+				former.replaced.Store(true)
+				_ = former.SetReadDeadline(time.Now()) // for a reader that waits
+				s.changed()
+			})
+		}
+		defer s.changed()
+		s.unread = append(s.unread, d)
+		s.bound.Broadcast()
+	}, nil
 }
 
 func (s *Socket) open() (*descriptor, error) {

@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/roamgate/roamgate/transport/poll"
 )
 
 func loopback() netip.AddrPort {
@@ -117,6 +119,32 @@ func TestABoundSocketSendsAtOnceAndIsReadLater(t *testing.T) {
 	read()
 	if got := fmt.Sprint(sent, collect(t, reader, 1)); got != "[out] [in]" {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestAPolledReaderMovesOnFromADescriptorThatItHasJustEmptied(t *testing.T) {
+	s, peer := open(t, Options{Local: loopback(), Shared: true, Polled: true}), open(t, Options{Local: loopback()})
+	for _, text := range []string{"old", "new"} {
+		if err := errors.Join(s.Claim(), peer.Send(s.Local(), []byte(text))); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(50 * time.Millisecond) // the former one is marked as replaced
+	}
+	reader := s.NewReader()
+	set, err := poll.NewSet(reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer time.AfterFunc(10*time.Second, set.Stop).Stop()
+	var got []string
+	_ = set.Run(func(int) error {
+		if _ = reader.Read(func(_ netip.AddrPort, payload []byte) { got = append(got, string(payload)) }); len(got) == 2 {
+			set.Stop()
+		}
+		return nil
+	})
+	if fmt.Sprint(got) != "[old new]" {
+		t.Errorf("got %q", got)
 	}
 }
 

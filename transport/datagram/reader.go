@@ -101,7 +101,10 @@ func (r *Reader) fill() (err error) {
 		replaced := r.from.replaced.Load()
 		if r.from.Raw.Control(r.try) != nil {
 			return net.ErrClosed
-		} else if r.count > 0 || !replaced {
+		} else if !replaced {
+			return nil
+		} else if r.count > 0 {
+			r.socket.changed() // nothing more will come to it and wake the reader
 			return nil
 		}
 	}

@@ -135,9 +135,12 @@ func (n *Node) handover(from, to NodeID) error {
 		return nil // done, perhaps by an earlier copy of this request
 	}
 	v := n.presence.view.Load()
-	fit := slices.DeleteFunc(slices.Clone(v.peers), func(b beat) bool {
-		return !b.ready || !b.voting || b.draining || !slices.Contains(v.linked, b.node) || to != "" && b.node != to
-	})
+	fit := v.successors(to)
+	// A node says that it is ready a beat before its leader knows.
+	for patience := 2 * leisurelyInterval; len(fit) == 0 && patience > 0 && n.sleep(briskInterval); patience -= briskInterval {
+		v = n.presence.view.Load()
+		fit = v.successors(to)
+	}
 	if len(fit) == 0 && to != "" {
 		return fmt.Errorf("%s is not a member that is ready to lead", to)
 	} else if len(fit) == 0 {
@@ -150,6 +153,13 @@ func (n *Node) handover(from, to NodeID) error {
 	}
 	// The answer should come from the new leader, when it has taken office.
 	return ErrNotLeader
+}
+
+// successors returns the peers that can lead, or only the wanted one.
+func (v *view) successors(wanted NodeID) []beat {
+	return slices.DeleteFunc(slices.Clone(v.peers), func(b beat) bool {
+		return !b.ready || !b.voting || b.draining || !slices.Contains(v.linked, b.node) || wanted != "" && b.node != wanted
+	})
 }
 
 // readdress corrects the address of a node that ran alone, so that it can grow

@@ -1,6 +1,9 @@
 package cluster
 
-import "unsafe"
+import (
+	"maps"
+	"unsafe"
+)
 
 // The collector's work grows with the pointers in the heap, and at a million
 // records it would cost more than the commits. So a record is one object with
@@ -65,6 +68,13 @@ type holders struct {
 }
 
 func newHolders() holders { return holders{map[short]short{}, map[string]string{}} }
+
+// grow makes room for so many times more.
+func (h *holders) grow(times int) {
+	roomy := make(map[short]short, len(h.short)*(1+times))
+	maps.Copy(roomy, h.short)
+	h.short = roomy
+}
 
 func (h holders) get(claim string) (key string, held bool) {
 	if c, fits := shorten(claim); fits {

@@ -20,6 +20,7 @@ import (
 const (
 	snapshotMagic = "roamgate snapshot\n"
 	blockTarget   = 64 << 10
+	sample        = 4096 // records
 	maxBlock      = blockTarget + 2*MaxTxnOctets
 )
 
@@ -101,7 +102,12 @@ func readSnapshot(source io.Reader) (*Table, uint64, error) {
 	table, buffer := NewTable(), make([]byte, 2*blockTarget)
 	block, err := readBlock(r, buffer)
 	index, revision, count := block.number(), Revision(block.number()), block.number()
-	for ; count > 0 && err == nil && block.err == nil; count-- {
+	for read := 0; count > 0 && err == nil && block.err == nil; count-- {
+		// Growing the index step by step would cost more than filling it, so the
+		// first records say how large it will be.
+		if read++; read == sample {
+			table.holders.grow(int(min(count/sample, 1<<12)))
+		}
 		if len(block.rest) == 0 {
 			block, err = readBlock(r, buffer)
 		}

@@ -35,6 +35,8 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(buildDir)
 	_ = os.Chmod(buildDir, 0o755) // some tests run the binary as another user
+	// With the race detector, every command would sleep for a second as it exits.
+	_ = os.Setenv("GORACE", "atexit_sleep_ms=0")
 	m.Run()
 }
 

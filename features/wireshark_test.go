@@ -25,6 +25,9 @@ import (
 
 // The specs make the gateway send every message that it has.
 func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs the specs a second time")
+	}
 	lacking(t, rig.CanIsolate())
 	needPrograms(t, "ethtool")
 	host := must(rig.NewHost(true))(t)

@@ -122,7 +122,6 @@ Feature: Path management
     And A has a PDP context
     When the SGSN sends a Delete PDP Context Request for A
     And the response has cause 128
-    And 1s passes
     And the operator runs "status --json"
     Then the output contains "peers": 0,"
 

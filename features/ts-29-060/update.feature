@@ -5,7 +5,7 @@ Feature: Update PDP Context
   Background:
     Given a gateway of 3 nodes with this configuration:
       """
-      gn: {t3_response: 200ms, n3_requests: 4}
+      gn: {t3_response: 200ms, n3_requests: 20}
       """
     And A has a PDP context with:
       | Quality of Service Profile | interactive 2Mbit/s 8Mbit/s |
@@ -59,8 +59,7 @@ Feature: Update PDP Context
     Then the SGSN receives an Update PDP Context Request with:
       | TEID                | ${A.sgsn_teid} |
       | Direct Tunnel Flags | 4              |
-    When 200ms passes
-    And the operator runs "contexts list"
+    When the operator runs "contexts list"
     Then the output contains " ACTIVE "
 
   @29.060-7.3.3 @29.060-7.3.4 @29.060-7.6 @cluster
@@ -74,8 +73,7 @@ Feature: Update PDP Context
     When the leader is killed
     And the SGSN answers with cause 128
     Then the SGSN receives an Update PDP Context Request
-    When 500ms passes
-    And the operator runs "contexts list"
+    When the operator runs "contexts list"
     Then the output contains "128 kbit/s"
 
   @29.060-7.3.4
@@ -83,9 +81,9 @@ Feature: Update PDP Context
     Given the SGSN answers with cause 199
     When the operator runs "contexts modify ${A.imsi} 5 --downlink 128kbit/s"
     And the SGSN receives an Update PDP Context Request
-    And 200ms passes
     And the operator runs "contexts list"
-    Then the output contains "8000 kbit/s"
+    Then the output contains " ACTIVE "
+    And the output contains "8000 kbit/s"
 
   @29.060-7.3.4
   Scenario: A context that the SGSN calls non-existent is deleted

@@ -9,9 +9,9 @@ import (
 
 // tuneCollector lets the heap grow by a fixed amount or by a share of what is
 // live, whichever is more. Go's default of doubling would collect a small
-// gateway all the time, and waste a gigabyte on a large one.
+// gateway all the time. The share is what 3 KB for each context leave room for.
 func tuneCollector() {
-	const leastGrowth, leastPercent, mostPercent = 128 << 20, 80, 800
+	const leastGrowth, leastPercent, mostPercent = 128 << 20, 130, 800
 	if os.Getenv("GOGC") != "" {
 		return
 	}

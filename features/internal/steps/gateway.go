@@ -40,7 +40,7 @@ var gatewaySteps = []step{
 	},
 	{
 		`the (output|log) contains "(.+)"`, `the output|log contains "TEXT"`,
-		"Looks in what the last command printed, or waits for it in the nodes' logs.",
+		"Looks in what the last command printed; `status` and `contexts list` are repeated until it is there. Or waits for it in the nodes' logs.",
 		(*world).contains,
 	},
 	{`(\S+) (?:passes|pass)`, "DURATION passes", "Waits, as in `1500ms passes`.", (*world).wait},
@@ -136,6 +136,9 @@ func (w *world) operate(args []string, _ argument) error {
 	if w.output, err = nodes[0].Run(words...); err != nil {
 		return err
 	}
+	if w.askAgain = nil; strings.HasPrefix(args[0], "status") || strings.HasPrefix(args[0], "contexts list") {
+		w.askAgain = func() (string, error) { return nodes[0].Run(words...) }
+	}
 	// The lab follows what the operator does to the membership.
 	for _, n := range w.rig.Nodes {
 		switch command := strings.Join(words[:min(2, len(words))], " "); command {
@@ -152,10 +155,17 @@ func (w *world) operate(args []string, _ argument) error {
 
 func (w *world) contains(args []string, _ argument) error {
 	if args[0] == "output" {
-		if !strings.Contains(w.output, args[1]) {
+		if strings.Contains(w.output, args[1]) {
+			return nil
+		} else if w.askAgain == nil {
 			return fmt.Errorf("it is:\n%s", w.output)
 		}
-		return nil
+		return rig.Await(w.ctx, func() (err error) {
+			if w.output, err = w.askAgain(); err == nil && !strings.Contains(w.output, args[1]) {
+				return fmt.Errorf("it is:\n%s", w.output)
+			}
+			return err
+		})
 	}
 	return rig.Await(w.ctx, func() error {
 		if !slices.ContainsFunc(w.rig.Nodes, func(n *rig.Node) bool { return strings.Contains(n.Log(), args[1]) }) {

@@ -45,6 +45,7 @@ type world struct {
 	numbered       int // mobiles so far
 	exchanges      []*exchange
 	output         string
+	askAgain       func() (string, error) // the last command, if it only reads
 	steady         *steady
 	heard          map[string]giPacket // last, by party
 	registrationID uint64

@@ -125,3 +125,30 @@ func TestDecode(t *testing.T) {
 		}
 	}
 }
+
+func TestLabLoadActivatesAndDeletes(t *testing.T) {
+	r := startRig(t, rig.Options{Nodes: 1})
+	load := func(args ...string) {
+		args = append(args, "--gateway", r.Service(rig.Gn).String(), "--local", r.Peer(rig.Gn, 0).String())
+		if out, err := exec.Command(binary(t), append([]string{"lab", "load"}, args...)...).CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+	}
+	load("--contexts", "300", "--keep")
+	awaitContexts(t, r, 300)
+	load("--contexts", "100") // the same subscribers, who then leave
+	awaitContexts(t, r, 200)
+}
+
+// It checks that the three subjects carry packets, not how fast.
+func TestLabBenchMeasuresAllSubjects(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it keeps every core busy")
+	}
+	lacking(t, rig.CanIsolate())
+	needPrograms(t, "osmo-ggsn", "ethtool")
+	out, err := exec.Command(binary(t), "lab", "bench", "--only", "packets", "--rounds", "1", "--duration", "100ms").CombinedOutput()
+	if rates := regexp.MustCompile(`(the kernel|osmo-ggsn|Roamgate) +[1-9]\d* a second`).FindAll(out, -1); err != nil || len(rates) != 3*4 {
+		t.Errorf("%v\n%s", err, out)
+	}
+}

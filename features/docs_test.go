@@ -8,8 +8,10 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/roamgate/roamgate/features"
+	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/aaa"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/dhcp"
@@ -38,17 +40,20 @@ func generated(t *testing.T, name, want string) {
 	}
 }
 
-func TestDocsShowTheMachines(t *testing.T) {
-	type machine interface {
-		Name() string
-		Mermaid() string
-		Markdown() string
-	}
-	var doc strings.Builder
-	for _, m := range []struct {
-		machine
-		about string
-	}{
+type machine interface {
+	Name() string
+	Mermaid() string
+	Markdown() string
+	Step(record []byte, signal fsm.Signal, now time.Time) (fsm.Result, error)
+}
+
+type describedMachine struct {
+	machine
+	about string
+}
+
+func machines() []describedMachine {
+	return []describedMachine{
 		{pdp.New(pdp.Policy{}), "A primary PDP context and its secondaries, which share an address and a control tunnel."},
 		{pdp.NewNotification(pdp.Policy{}), "Network-requested activation, for one static address."},
 		{path.New(path.Policy{}), "The path to one SGSN, and its restart counter."},
@@ -59,7 +64,12 @@ func TestDocsShowTheMachines(t *testing.T) {
 		{dhcp.NewRelay(), "A lease that a mobile holds itself. `dhcpv6-relay` has the same table."},
 		{mip.NewVisitor(), "The foreign agent's entry for one context."},
 		{mip.NewBinding(), "The home agent's entry for one mobile node."},
-	} {
+	}
+}
+
+func TestDocsShowTheMachines(t *testing.T) {
+	var doc strings.Builder
+	for _, m := range machines() {
 		fmt.Fprintf(&doc, "## %s\n\n%s\n\n```mermaid\n%s```\n\n%s\n", m.Name(), m.about, m.Mermaid(), m.Markdown())
 	}
 	generated(t, "machines.md", doc.String())

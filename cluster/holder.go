@@ -107,6 +107,9 @@ func (p *presence) release() {
 	if p.self.holding {
 		p.self.holding = false
 		(*p.front.Load()).Release()
+		// This node may have answered for the addresses after the holder's
+		// announcement, as a thawed one does. The change makes the holder repeat it.
+		p.self.announcements++
 		p.node.log.Info("released the service addresses")
 	}
 }

@@ -129,9 +129,9 @@ func (r *run) strikeAll(ctx context.Context, faults []fault) error {
 		}
 		aim := blow{run: r, number: i, variant: schedule.IntN(1000)}
 		place, hold := schedule.IntN(5), time.Duration(600+schedule.IntN(900))*time.Millisecond
-		// The pause keeps faults out of step with the heartbeats.
-		pause(ctx, time.Duration(200+schedule.IntN(200))*time.Millisecond)
-		if err := r.strike(ctx, deck[0], aim, place, hold); err != nil {
+		// It varies, to keep faults out of step with the heartbeats.
+		calm := time.Duration(200+schedule.IntN(200)) * time.Millisecond
+		if err := r.strike(ctx, deck[0], aim, place, hold, calm); err != nil {
 			return fmt.Errorf("fault %d, %s: %w", i+1, deck[0].name, err)
 		}
 		deck = deck[1:]
@@ -143,7 +143,7 @@ func (r *run) strikeAll(ctx context.Context, faults []fault) error {
 }
 
 // strike aims at the leader three times in five.
-func (r *run) strike(ctx context.Context, f fault, b blow, place int, hold time.Duration) (err error) {
+func (r *run) strike(ctx context.Context, f fault, b blow, place int, hold, calm time.Duration) (err error) {
 	if b.leader, err = r.rig.Leader(ctx); err != nil {
 		return err
 	}
@@ -167,6 +167,7 @@ func (r *run) strike(ctx context.Context, f fault, b blow, place int, hold time.
 	if err := r.heal(ctx); err != nil {
 		return err
 	}
+	pause(ctx, calm) // a node's return can cause a gap too
 	s.End = time.Now()
 	r.progress()
 	s.Silence, s.Stall = sgsn.LongestGap(r.Packets, s.Begin, s.End), sgsn.LongestGap(r.Accepted, s.Begin, s.End)

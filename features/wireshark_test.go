@@ -82,9 +82,9 @@ func TestTsharkReadsTheSameBitRates(t *testing.T) {
 
 // Real nodes' messages, from the public test traces of the Zeek project.
 func TestPublicCaptures(t *testing.T) {
-	files, _ := filepath.Glob("../../shared/captures/*.pcap")
+	files, _ := filepath.Glob(filepath.Join(os.Getenv("ROAMGATE_CAPTURES"), "*.pcap"))
 	if len(files) == 0 {
-		t.Skip("the captures are not beside this checkout")
+		t.Skip("set ROAMGATE_CAPTURES to a folder with Zeek's GTP traces")
 	}
 	needPrograms(t, "tshark")
 	for _, file := range files {

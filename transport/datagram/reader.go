@@ -99,11 +99,12 @@ func (r *Reader) fill() (err error) {
 		}
 		// A descriptor that a Claim has replaced is emptied before it is left.
 		replaced := r.from.replaced.Load()
-		if r.from.Raw.Control(r.try) != nil {
+		switch err := r.from.Raw.Control(r.try); {
+		case err != nil:
 			return net.ErrClosed
-		} else if !replaced {
+		case !replaced:
 			return nil
-		} else if r.count > 0 {
+		case r.count > 0:
 			r.socket.changed() // nothing more will come to it and wake the reader
 			return nil
 		}

@@ -34,6 +34,8 @@ type (
 		Nonce       uint32           `cbor:"2,keyasint"`
 		Credentials gprs.Credentials `cbor:"3,keyasint,omitzero"`
 	}
+	// Activated says that the Create has been accepted, to an agent that asked.
+	Activated struct{}
 	// End says that the connection is gone, or will never be.
 	End struct {
 		InUse bool `cbor:"1,keyasint,omitzero"` // because another has the address
@@ -47,6 +49,7 @@ type (
 	Granted struct {
 		ID    gprs.ChargingID `cbor:"1,keyasint"`
 		Grant gprs.Grant      `cbor:"2,keyasint"`
+		Tell  bool            `cbor:"3,keyasint,omitzero"` // asks for an Activated
 	}
 	// Denied ends it.
 	Denied struct {
@@ -82,6 +85,7 @@ type Tunnel struct {
 }
 
 func (Begin) SignalName() string      { return "Begin" }
+func (Activated) SignalName() string  { return "Activated" }
 func (End) SignalName() string        { return "End" }
 func (Granted) SignalName() string    { return "Granted" }
 func (Denied) SignalName() string     { return "Denied" }
@@ -96,7 +100,12 @@ type Sender interface {
 
 // Grant lets the session's activation go on.
 func (s Session) Grant(step Sender, grant gprs.Grant) {
-	step.Send(Connections, s.Connection, Granted{s.ChargingID, grant})
+	step.Send(Connections, s.Connection, Granted{ID: s.ChargingID, Grant: grant})
+}
+
+// GrantAndWait is [Session.Grant] for an agent that wants an [Activated].
+func (s Session) GrantAndWait(step Sender, grant gprs.Grant) {
+	step.Send(Connections, s.Connection, Granted{ID: s.ChargingID, Grant: grant, Tell: true})
 }
 
 // Deny rejects the session's activation.

@@ -34,7 +34,7 @@ const (
 	// AdvertInterval is a third of an advertisement's lifetime.
 	AdvertInterval = 10 * time.Minute
 	// The first advertisements come a second apart, once the Create is answered.
-	firstAdvert    = 100 * time.Millisecond
+	firstAdvert    = 20 * time.Millisecond
 	initialAdverts = 3
 	pendingLimit   = 7 * time.Second // RFC 5944 3.7.1
 )
@@ -122,6 +122,7 @@ func NewVisitor() *fsm.Machine[Visitor] {
 		},
 		Table: []fsm.Row[Visitor]{
 			{In: fsm.States{None}, On: fsm.Input(begin), To: fsm.States{Unregistered}, Clause: "TS 29.061 11.2.1.3, step 4"},
+			{In: live, On: fsm.Input(activated), Clause: "TS 29.061 11.2.1.3, step 4"},
 			{In: live, On: fsm.Timeout(advert, advertise), Clause: "TS 29.061 11.2.1.3, step 7"},
 			{In: live, On: fsm.Input(func(s *step, _ Solicitation) fsm.State { return advertise(s) }), Clause: "RFC 5944 2.3"},
 			{In: live, On: fsm.Input(requested), To: fsm.States{Pending}, Clause: "TS 29.061 11.2.1.3, step 9"},
@@ -149,9 +150,13 @@ func begin(s *step, b access.Begin) fsm.State {
 		return fsm.Same
 	}
 	s.Data.Session = b.Session
-	b.Session.Grant(s, gprs.Grant{IPv4: gprs.DeferredIPv4})
-	s.Set(advert, firstAdvert)
+	b.Session.GrantAndWait(s, gprs.Grant{IPv4: gprs.DeferredIPv4})
 	return Unregistered
+}
+
+func activated(s *step, _ access.Activated) fsm.State {
+	s.Set(advert, firstAdvert)
+	return fsm.Same
 }
 
 func advertise(s *step) fsm.State {

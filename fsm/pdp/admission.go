@@ -39,7 +39,8 @@ type Admission struct {
 	Tunnel  Tunnel   `cbor:"3,keyasint"`
 	Offer   Offer    `cbor:"4,keyasint"`
 	PCO     gprs.PCO `cbor:"5,keyasint"`
-	Rest    []string `cbor:"6,keyasint"` // the agents still to ask
+	Rest    []string `cbor:"6,keyasint"`           // the agents still to ask
+	Tell    []string `cbor:"7,keyasint,omitempty"` // those that wait for an Activated
 }
 
 // Origin is what a Create needs to be answered later.
@@ -143,6 +144,9 @@ func granted(s *step, r access.Granted) fsm.State {
 		DNS: append(have.DNS, more.DNS...), Class: append(have.Class, more.Class...), User: cmp.Or(have.User, more.User),
 		Idle: cmp.Or(have.Idle, more.Idle), Lifetime: cmp.Or(have.Lifetime, more.Lifetime), Interim: cmp.Or(have.Interim, more.Interim),
 	}
+	if a := s.Data.Access; r.Tell {
+		a.Admission.Tell = append(a.Admission.Tell, a.Agents[len(a.Agents)-1])
+	}
 	askNext(s, gprs.Credentials{})
 	return fsm.Same
 }
@@ -197,6 +201,9 @@ func (p Policy) complete(s *step, r Activate) fsm.State {
 	c.Access.Admission = nil
 	s.Reset(admission, admitted)
 	respond(s, a, p.activate(s, a.Tunnel, a.Offer, a.PCO))
+	for _, agent := range a.Tell {
+		s.Send(agent, access.ID(r.ID), access.Activated{})
+	}
 	return Active
 }
 

@@ -86,8 +86,10 @@ func Run(ctx context.Context, options Options, workloads ...Workload) (_ *Result
 	if err != nil {
 		return nil, err
 	}
-	// Snapshots come often, so that nodes catch up from them too.
-	config := "cluster: {snapshot_entries: 2048}\n"
+	// Snapshots come often, so that nodes catch up from them too. A node that
+	// returns replays the log since its last one, on cores that the load keeps
+	// busy: on a slow machine a long log would outlast the lab's patience.
+	config := "cluster: {snapshot_entries: 256}\n"
 	for _, w := range workloads {
 		config += w.Config()
 	}

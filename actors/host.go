@@ -101,6 +101,9 @@ func (h *Host[D]) Get(id string) (*fsm.Instance[D], error) {
 	return h.machine.Decode(h.host.table.Get(h.host.prefix + id).Value)
 }
 
+// Exists tells whether this node has a record of an instance.
+func (h *Host[D]) Exists(id string) bool { return h.host.table.Get(h.host.prefix + id).Exists() }
+
 // Holder returns the instance of this machine that holds a unique key.
 func (h *Host[D]) Holder(key string) (id string, held bool) {
 	record, _ := h.host.table.Holder(key)
@@ -108,9 +111,16 @@ func (h *Host[D]) Holder(key string) (id string, held bool) {
 }
 
 // IDs yields, in order, the ids that begin with prefix.
-func (h *Host[D]) IDs(prefix string) iter.Seq[string] {
+func (h *Host[D]) IDs(prefix string) iter.Seq[string] { return h.IDsAfter(prefix, "") }
+
+// IDsAfter is [Host.IDs] for the ids that sort after a given one.
+func (h *Host[D]) IDsAfter(prefix, after string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for record := range h.host.table.Scan(h.host.prefix + prefix) {
+		first := h.host.prefix + after
+		if after != "" {
+			first += "\x00"
+		}
+		for record := range h.host.table.ScanFrom(h.host.prefix+prefix, first) {
 			if !yield(record.Key[len(h.host.prefix):]) {
 				return
 			}

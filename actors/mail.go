@@ -60,19 +60,24 @@ type Letter[S fsm.Signal] struct {
 func Letters[S fsm.Signal](store Store, name string, limit int) ([]Letter[S], error) {
 	var letters []Letter[S]
 	for record := range store.Table().Scan(mailbox(name)) {
-		stored, err := fsm.Unmarshal[fsm.StoredSignal](record.Value)
+		letter, err := readLetter[S](record)
 		if err != nil {
 			return nil, err
 		}
-		signal, err := fsm.Unmarshal[S](stored.Body)
-		if err != nil {
-			return nil, err
-		}
-		if letters = append(letters, Letter[S]{signal, record.Version, record.Key}); len(letters) >= limit {
+		if letters = append(letters, letter); len(letters) >= limit {
 			break
 		}
 	}
 	return letters, nil
+}
+
+func readLetter[S fsm.Signal](record cluster.Record) (Letter[S], error) {
+	stored, err := fsm.Unmarshal[fsm.StoredSignal](record.Value)
+	if err != nil {
+		return Letter[S]{}, err
+	}
+	signal, err := fsm.Unmarshal[S](stored.Body)
+	return Letter[S]{signal, record.Version, record.Key}, err
 }
 
 // Acknowledge removes up to [cluster.MaxWrites] letters, on the leader of term.

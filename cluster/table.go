@@ -94,11 +94,14 @@ func (t *Table) size() (records, octets int) {
 
 // Scan yields the records whose keys begin with prefix, in key order. It
 // holds no lock while the caller runs, and so may see concurrent changes.
-func (t *Table) Scan(prefix string) iter.Seq[Record] {
+func (t *Table) Scan(prefix string) iter.Seq[Record] { return t.ScanFrom(prefix, prefix) }
+
+// ScanFrom is [Table.Scan] without the keys that sort before first.
+func (t *Table) ScanFrom(prefix, first string) iter.Seq[Record] {
 	const pageSize = 64
 	return func(yield func(Record) bool) {
 		var page []Record
-		for from := prefix; ; from = page[pageSize-1].Key + "\x00" {
+		for from := max(prefix, first); ; from = page[pageSize-1].Key + "\x00" {
 			page = page[:0]
 			t.mu.RLock()
 			t.records.AscendGreaterOrEqual(probe(from), func(r row) bool {

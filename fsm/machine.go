@@ -25,7 +25,7 @@ type States []State
 
 // Signal is an input to a machine or an output from it. Saved and sent
 // signals are stored as CBOR under their name, so a signal is a plain value
-// whose name never changes and can be read from its zero value.
+// whose name never changes and, but for [InputLike], is that of its zero value.
 type Signal interface {
 	SignalName() string
 }
@@ -46,8 +46,15 @@ type Trigger[D any] struct {
 
 // Input takes signals of type S. The action returns the next state.
 func Input[D any, S Signal](act func(*Step[D], S) State) Trigger[D] {
+	var zero S
+	return InputLike(zero, act)
+}
+
+// InputLike takes the signals that have the name of sample. It is for a type
+// whose name depends on its content, such as a message named by its type.
+func InputLike[D any, S Signal](sample S, act func(*Step[D], S) State) Trigger[D] {
 	t := Save[D, S]()
-	t.act = func(s *Step[D], signal Signal) State { return act(s, signal.(S)) }
+	t.signal, t.act = sample.SignalName(), func(s *Step[D], signal Signal) State { return act(s, signal.(S)) }
 	return t
 }
 

@@ -41,6 +41,7 @@ type exception struct {
 	problem ip.Problem
 	header  ip.Header
 	data    []byte
+	serve   func(data []byte) // in place of what the kind would have done
 }
 
 func (w *worker) refuse(why outcome, problem ip.Problem, n *Network, origin *Bearer, packet []byte) outcome {
@@ -69,6 +70,10 @@ func (p *Pool) serveExceptions() error {
 		case <-p.stop:
 			return net.ErrClosed
 		case e := <-p.exceptions:
+			if e.serve != nil {
+				e.serve(e.data)
+				continue
+			}
 			switch e.kind {
 			case signalling:
 				e.side.access.Signal(e.from, e.data)

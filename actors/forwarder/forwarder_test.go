@@ -175,17 +175,17 @@ func TestCountingByRemoteEndIsBoundedAndLosesNothing(t *testing.T) {
 }
 
 func TestLookupAgreesWithAMap(t *testing.T) {
-	var l lookup[uint64]
+	var l Lookup[uint64]
 	model, random := map[uint64]*uint64{}, rand.New(rand.NewPCG(1, 1))
 	for range 200_000 {
 		key := 1 + random.Uint64N(20_000)
-		if l.get(key) != model[key] || l.get(0) != nil {
-			t.Fatalf("key %d: got %v", key, l.get(key))
+		if l.Get(key) != model[key] || l.Get(0) != nil {
+			t.Fatalf("key %d: got %v", key, l.Get(key))
 		}
 		if model[key] = &key; random.IntN(2) == 0 {
 			delete(model, key)
 		}
-		l.set(key, model[key])
+		l.Set(key, model[key])
 	}
 	if got := slices.Collect(l.all); len(got) != len(model) {
 		t.Errorf("%d values, want %d", len(got), len(model))

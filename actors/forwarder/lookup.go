@@ -6,10 +6,10 @@ import (
 	"sync/atomic"
 )
 
-// lookup maps numbers other than 0 to values, for one writer and any number of
+// Lookup maps numbers other than 0 to values, for one writer and any number of
 // readers that never wait. A general concurrent map would add an object to each
 // entry: one more cache miss for a packet, and millions for the collector.
-type lookup[T any] struct {
+type Lookup[T any] struct {
 	// Shards grow one at a time, so that no commit waits for all to be copied.
 	shards [1 << shardBits]struct {
 		slots atomic.Pointer[[]slot[T]]
@@ -44,7 +44,8 @@ func find[T any](slots []slot[T], key, hash uint64) *slot[T] {
 	}
 }
 
-func (l *lookup[T]) get(key uint64) *T {
+// Get returns a value, or nil.
+func (l *Lookup[T]) Get(key uint64) *T {
 	hash := scatter(key)
 	slots := l.shards[hash>>(64-shardBits)].slots.Load()
 	if slots == nil {
@@ -57,8 +58,8 @@ func (l *lookup[T]) get(key uint64) *T {
 	return nil
 }
 
-// set stores a value, or with nil removes it.
-func (l *lookup[T]) set(key uint64, value *T) {
+// Set stores a value, or with nil removes it.
+func (l *Lookup[T]) Set(key uint64, value *T) {
 	hash := scatter(key)
 	shard := &l.shards[hash>>(64-shardBits)]
 	slots := shard.slots.Load()
@@ -94,7 +95,7 @@ func each[T any](slots *[]slot[T], visit func(uint64, *T) bool) bool {
 }
 
 // all visits every value, beside changes.
-func (l *lookup[T]) all(yield func(*T) bool) {
+func (l *Lookup[T]) all(yield func(*T) bool) {
 	for i := range l.shards {
 		if !each(l.shards[i].slots.Load(), func(_ uint64, value *T) bool { return yield(value) }) {
 			return

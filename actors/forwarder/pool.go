@@ -96,6 +96,9 @@ func (p *Pool) Start(workers int, sides []*Side, sources []Source) error {
 			reader := socket.NewReader()
 			all = append(all, feed{reader, func(w *worker) func() error {
 				deliver := func(from netip.AddrPort, datagram []byte) { w.uplink(side, from, datagram) }
+				if side.route != nil {
+					deliver = func(from netip.AddrPort, datagram []byte) { side.route(Lane{w}, from, datagram) }
+				}
 				return func() error { return reader.Read(deliver) }
 			}})
 		}

@@ -87,9 +87,10 @@ type Access interface {
 // Side is one access protocol with its sockets and its tunnels.
 type Side struct {
 	access  Access
+	route   func(Lane, netip.AddrPort, []byte) // in place of access and tunnels
 	index   int
 	sockets [2][]*datagram.Socket // IPv4, IPv6
-	tunnels lookup[Bearer]
+	tunnels Lookup[Bearer]
 }
 
 func family(addr netip.Addr) int {
@@ -100,7 +101,7 @@ func family(addr netip.Addr) int {
 }
 
 // Bearer returns the bearer of a tunnel, or nil.
-func (s *Side) Bearer(id TunnelID) *Bearer { return s.tunnels.get(uint64(id)) }
+func (s *Side) Bearer(id TunnelID) *Bearer { return s.tunnels.Get(uint64(id)) }
 
 // Sink takes packets toward an external network, for one worker.
 type Sink interface {
@@ -135,9 +136,12 @@ type Network struct {
 	Intercept []uint16
 	// HostRoutes says that the mobiles share one /64, with an address each.
 	HostRoutes bool
+	// Route, if set, takes the network's packets in place of the sessions.
+	// [Lane.Header] is the packet's.
+	Route func(l Lane, packet []byte)
 
 	index    int
-	sessions [2]lookup[Session]
+	sessions [2]Lookup[Session]
 }
 
 // Session returns the session of an address, or nil.
@@ -145,7 +149,7 @@ func (n *Network) Session(addr netip.Addr) *Session {
 	if n.HostRoutes && addr.Is6() && ip.Subnet(addr) != ip.Subnet(n.Router[1]) {
 		return nil
 	}
-	return n.sessions[family(addr)].get(n.key(addr))
+	return n.sessions[family(addr)].Get(n.key(addr))
 }
 
 func (n *Network) key(addr netip.Addr) uint64 {
@@ -185,10 +189,10 @@ func Replace(old, now *Session) {
 		}
 		for i := range now.Bearers {
 			b := &now.Bearers[i]
-			b.Side.tunnels.set(uint64(b.ID), b)
+			b.Side.tunnels.Set(uint64(b.ID), b)
 		}
 		for addr := range now.addresses {
-			now.Network.sessions[family(addr)].set(now.Network.key(addr), now)
+			now.Network.sessions[family(addr)].Set(now.Network.key(addr), now)
 		}
 	}
 	if old == nil {
@@ -197,12 +201,12 @@ func Replace(old, now *Session) {
 	// What now or a third session has taken over meanwhile stays.
 	for i := range old.Bearers {
 		if b := &old.Bearers[i]; b.Side.Bearer(b.ID) == b {
-			b.Side.tunnels.set(uint64(b.ID), nil)
+			b.Side.tunnels.Set(uint64(b.ID), nil)
 		}
 	}
 	for addr := range old.addresses {
 		if old.Network.Session(addr) == old {
-			old.Network.sessions[family(addr)].set(old.Network.key(addr), nil)
+			old.Network.sessions[family(addr)].Set(old.Network.key(addr), nil)
 		}
 	}
 }

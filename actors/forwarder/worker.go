@@ -149,6 +149,8 @@ func (w *worker) fromNetwork(n *Network, packet []byte) {
 		w.counts[malformed]++
 	case !ip.Routable(h.Src) || !ip.Routable(h.Dst):
 		w.counts[notRoutable]++
+	case n.Route != nil:
+		n.Route(Lane{w}, packet[:h.Len])
 	default:
 		w.counts[w.down(n, nil, packet[:h.Len])]++
 	}
@@ -220,22 +222,31 @@ func (g *Guard) forbids(h *ip.Header) bool {
 }
 
 func (w *worker) tunnel(b *Bearer, packet []byte) outcome {
-	f := family(b.Peer.Addr())
-	sockets := b.Side.sockets[f]
-	if len(sockets) == 0 {
+	writer := w.writer(b.Side, b.Peer.Addr())
+	if writer == nil {
 		return noBearer
-	}
-	o := use(w, &w.writers, 2*b.Side.index+f)
-	if !o.ready {
-		o.open(w, sockets[w.number%len(sockets)].NewWriter())
 	}
 	var seq uint16
 	sequenced := b.session.Network.Sequenced
 	if sequenced {
 		seq = uint16(b.Meter.seq.Add(1) - 1)
 	}
-	o.to.Add(b.Peer, b.DSCP<<2, b.Side.access.Header(w.scratch[:0], b.PeerID, len(packet), seq, sequenced), packet)
+	writer.Add(b.Peer, b.DSCP<<2, b.Side.access.Header(w.scratch[:0], b.PeerID, len(packet), seq, sequenced), packet)
 	return sentDown
+}
+
+// writer returns nil if the side has no socket in the peer's IP version.
+func (w *worker) writer(side *Side, peer netip.Addr) *datagram.Writer {
+	f := family(peer)
+	sockets := side.sockets[f]
+	if len(sockets) == 0 {
+		return nil
+	}
+	o := use(w, &w.writers, 2*side.index+f)
+	if !o.ready {
+		o.open(w, sockets[w.number%len(sockets)].NewWriter())
+	}
+	return o.to
 }
 
 func (w *worker) sink(n *Network) Sink {

@@ -6,10 +6,15 @@ import (
 	"strings"
 
 	"github.com/roamgate/roamgate/transport/gtp"
+	"github.com/roamgate/roamgate/transport/ipi"
+	"github.com/roamgate/roamgate/transport/isi"
+	"github.com/roamgate/roamgate/transport/isimm"
 )
 
 type decodeCmd struct {
-	GTP decodeGTPCmd `cmd:"" name:"gtp" help:"A GTPv1 message, from its header on."`
+	GTP   decodeGTPCmd   `cmd:"" name:"gtp" help:"A GTPv1 message, from its header on."`
+	ISIMM decodeISIMMCmd `cmd:"" name:"isimm" help:"An ANF-ISIMM PDU, bare or in its ROSE invoke."`
+	IPI   decodeIPICmd   `cmd:"" name:"ipi" help:"An IPI PDU."`
 }
 
 type hexArg struct {
@@ -35,3 +40,18 @@ func (decodeGTPCmd) Help() string {
 }
 
 func (c decodeGTPCmd) Run() error { return c.print(gtp.Describe) }
+
+type decodeISIMMCmd struct{ hexArg }
+
+func (c decodeISIMMCmd) Run() error {
+	return c.print(func(octets []byte) (string, error) {
+		if pdu, err := isi.Open(octets); err == nil {
+			octets = pdu
+		}
+		return isimm.Describe(octets)
+	})
+}
+
+type decodeIPICmd struct{ hexArg }
+
+func (c decodeIPICmd) Run() error { return c.print(ipi.Describe) }

@@ -17,6 +17,7 @@ type cli struct {
 	Serve    serveCmd    `cmd:"" help:"Run one node. SIGTERM hands over and exits 0."`
 	Status   statusCmd   `cmd:"" help:"Show a node's view of the gateway."`
 	Contexts contextsCmd `cmd:"" help:"List, modify and end PDP contexts."`
+	TETRA    tetraCmd    `cmd:"" name:"tetra" help:"Provision and inspect a TETRA network's gateway."`
 	Cluster  clusterCmd  `cmd:"" help:"Change the members, hand over, back up and restore."`
 	Decode   decodeCmd   `cmd:"" help:"Print the fields of a message."`
 	Lab      labCmd      `cmd:"" help:"Simulated peers, specs, chaos runs and benchmarks."`

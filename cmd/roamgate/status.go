@@ -75,17 +75,30 @@ func printStatus(s admin.Status) error {
 	if s.Disk != "" {
 		fmt.Fprintf(w, "DISK\t%s\n", s.Disk)
 	}
-	fmt.Fprintf(w, "contexts\t%d\nSGSNs\t%d\n", s.GGSN.Contexts, s.GGSN.Peers)
+	if len(s.GGSN.APNs) > 0 {
+		fmt.Fprintf(w, "contexts\t%d\nSGSNs\t%d\n", s.GGSN.Contexts, s.GGSN.Peers)
+	}
+	counts := map[string]uint64{}
+	if t := s.TETRA; t != nil {
+		fmt.Fprintf(w, "TETRA network\t%v\nindications waiting\t%d\n", t.MNI, t.Indications)
+		for _, tunnel := range t.Tunnels {
+			fmt.Fprintf(w, "tunnel to %v\t%s, %d contexts\n", tunnel.Peer, tunnel.State, tunnel.Contexts)
+		}
+		for name, n := range t.PDUs {
+			counts["ANF-ISIMM: "+name] = n
+		}
+	}
 
 	fmt.Fprintln(w, "\nMEMBER\tADDRESS\tVOTER\tREACHABLE\tREADY")
 	for _, m := range s.Members {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", m.ID, m.Address, yesNo(m.Voter), yesNo(m.Reachable), yesNo(m.Ready))
 	}
-	fmt.Fprintln(w, "\nAPN\tIPV4 IN USE\tIPV6 IN USE")
-	for _, a := range s.GGSN.APNs {
+	for i, a := range s.GGSN.APNs {
+		if i == 0 {
+			fmt.Fprintln(w, "\nAPN\tIPV4 IN USE\tIPV6 IN USE")
+		}
 		fmt.Fprintf(w, "%s\t%d of %d\t%d of %d\n", a.Name, a.IPv4Used, a.IPv4Size, a.IPv6Used, a.IPv6Size)
 	}
-	counts := map[string]uint64{}
 	for name, n := range s.GGSN.Signalling {
 		counts["signalling: "+name] = n
 	}

@@ -52,7 +52,8 @@ func (c Client) Open(ctx context.Context, method, path string, body []byte) (io.
 	return nil, failure
 }
 
-func call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {
+// Call sends a request with a body in JSON, and reads the response.
+func Call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {
 	request, err := json.Marshal(in)
 	if err != nil {
 		return out, err
@@ -65,19 +66,24 @@ func call[Out, In any](ctx context.Context, c Client, method, path string, in In
 	return out, errors.Join(err, body.Close())
 }
 
+// Get is [Call] for a request that only reads.
+func Get[Out any](ctx context.Context, c Client, path string) (Out, error) {
+	return Call[Out](ctx, c, http.MethodGet, path, None{})
+}
+
 func do[In any](ctx context.Context, c Client, method, path string, in In) error {
-	_, err := call[None](ctx, c, method, path, in)
+	_, err := Call[None](ctx, c, method, path, in)
 	return err
 }
 
 // Status returns the node's view.
 func (c Client) Status(ctx context.Context) (Status, error) {
-	return call[Status](ctx, c, http.MethodGet, "/v1/status", None{})
+	return Call[Status](ctx, c, http.MethodGet, "/v1/status", None{})
 }
 
 // Digest sums the node's replica.
 func (c Client) Digest(ctx context.Context) (Digest, error) {
-	return call[Digest](ctx, c, http.MethodGet, "/v1/cluster/digest", None{})
+	return Call[Digest](ctx, c, http.MethodGet, "/v1/cluster/digest", None{})
 }
 
 // Handover moves the leadership.
@@ -107,7 +113,7 @@ func (c Client) Backup(ctx context.Context, to io.Writer) error {
 
 // Contexts lists contexts by the start of their IMSI.
 func (c Client) Contexts(ctx context.Context, prefix string, limit int) ([]ggsn.Context, error) {
-	return call[[]ggsn.Context](ctx, c, http.MethodGet, fmt.Sprintf("/v1/contexts?imsi=%s&limit=%d", url.QueryEscape(prefix), limit), None{})
+	return Call[[]ggsn.Context](ctx, c, http.MethodGet, fmt.Sprintf("/v1/contexts?imsi=%s&limit=%d", url.QueryEscape(prefix), limit), None{})
 }
 
 // End deactivates a context and those on the same address.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/config"
 )
@@ -15,6 +16,7 @@ import (
 type Status struct {
 	cluster.Status
 	GGSN      ggsn.Status             `json:"ggsn"`
+	TETRA     *swmi.Status            `json:"tetra,omitempty"`
 	Forwarder map[string]uint64       `json:"forwarder"`
 	Machines  map[string]MachineStats `json:"machines"`
 }

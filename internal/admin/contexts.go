@@ -47,11 +47,15 @@ func (s *Server) AddGGSN(g *ggsn.Gateway) {
 	}))
 }
 
-// AddDrills adds the faults that cannot be caused from outside the process.
-func (s *Server) AddDrills(g *ggsn.Gateway, skew func(time.Duration)) {
+// AddGGSNDrills adds the crash of a context's actor.
+func (s *Server) AddGGSNDrills(g *ggsn.Gateway) {
 	s.Guarded("POST /v1/drills/crash/{imsi}/{nsapi}", JSON(func(r *http.Request, _ None) (None, error) {
 		return command(g, r, ggsn.Command{Action: ggsn.Crash})
 	}))
+}
+
+// AddDrills adds the faults that cannot be caused from outside the process.
+func (s *Server) AddDrills(skew func(time.Duration)) {
 	s.Guarded("POST /v1/drills/clock", JSON(func(_ *http.Request, jump clockJump) (None, error) {
 		skew(time.Duration(jump.OffsetMS) * time.Millisecond)
 		return None{}, nil

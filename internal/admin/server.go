@@ -78,14 +78,21 @@ func (s *Server) Open(pattern string, handler http.HandlerFunc) { s.mux.Handle(p
 
 // Guarded adds a route that needs the token. Changes are logged.
 func (s *Server) Guarded(pattern string, handler http.HandlerFunc) {
+	s.Signalling(pattern, func(w http.ResponseWriter, r *http.Request) {
+		if r.Method != http.MethodGet {
+			s.log.Info("admin request", "method", r.Method, "path", r.URL.EscapedPath())
+		}
+		handler(w, r)
+	})
+}
+
+// Signalling adds a route that needs the token, and is too busy to be logged.
+func (s *Server) Signalling(pattern string, handler http.HandlerFunc) {
 	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		given, _ := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 		if subtle.ConstantTimeCompare([]byte(given), s.token) != 1 {
 			fail(w, Errorf(http.StatusUnauthorized, "this needs the node's token, from its admin.token_file"))
 			return
-		}
-		if r.Method != http.MethodGet {
-			s.log.Info("admin request", "method", r.Method, "path", r.URL.EscapedPath())
 		}
 		handler(w, r)
 	})

@@ -36,14 +36,6 @@ func (a *APN) careOf() []netip.Prefix {
 	return []netip.Prefix{netip.PrefixFrom(a.ForeignAgent.CareOf, 32)}
 }
 
-// Tunnel returns the ends of the APN's tunnel, or nil for a TUN device.
-func (a *APN) Tunnel() *Tunnel {
-	if a.GRE != nil {
-		return &a.GRE.Tunnel
-	}
-	return a.IPIP
-}
-
 func (c *Config) completeAPN(a *APN, index int) {
 	if a.TUN == nil && a.Tunnel() == nil {
 		a.TUN = &TUN{}
@@ -51,13 +43,6 @@ func (c *Config) completeAPN(a *APN, index int) {
 	if a.TUN != nil && a.TUN.Name == "" {
 		if a.TUN.Name = "rg-" + string(a.Name); !deviceName.MatchString(a.TUN.Name) {
 			a.TUN.Name = fmt.Sprint("rg", index)
-		}
-	}
-	if t := a.Tunnel(); t != nil && !t.Local.IsValid() {
-		for _, addr := range c.Gi.Address {
-			if addr.Is4() == t.Remote.Is4() {
-				t.Local = addr
-			}
 		}
 	}
 }
@@ -69,24 +54,19 @@ type claimedRange struct {
 	apn    *APN
 }
 
-func (c *Config) checkAPNs() {
+func (c *Config) checkAPNs(once func(path, what string)) {
 	c.require(len(c.APNs) > 0, "apns", "missing: list at least one, such as [{name: internet, ipv4_pool: 10.64.0.0/16}]")
 	if !c.require(len(c.APNs) <= maxAPNs, "apns", "there are at most %d", maxAPNs) {
 		return
 	}
 	var ranges []claimedRange
-	unique := map[string]string{}
 	for i := range c.APNs {
 		a, path := &c.APNs[i], Item("apns", i)
-		once := func(key, what string) {
-			c.require(unique[what] == "", path+key, "%s has %s too: only one APN can", unique[what], what)
-			unique[what] = path
-		}
 		if c.require(a.Name != "", path+".name", "missing: give the name that SGSNs ask for") {
-			once(".name", "the name "+string(a.Name))
+			once(path+".name", "the name "+string(a.Name))
 		}
 		if a.Default {
-			once(".default", "default: true")
+			once(path+".default", "default: true")
 		}
 		c.checkLink(a, path, once)
 		c.checkLimits(a, path)
@@ -96,27 +76,17 @@ func (c *Config) checkAPNs() {
 	}
 }
 
-func (c *Config) checkLink(a *APN, path string, once func(key, what string)) {
+func (c *Config) checkLink(a *APN, path string, once func(path, what string)) {
 	if !c.require(a.TUN == nil && (a.GRE == nil || a.IPIP == nil) || a.Tunnel() == nil, path, "choose one link: tun, gre or ipip") {
 		return
 	}
 	if a.TUN != nil {
 		c.require(deviceName.MatchString(a.TUN.Name), path+".tun.name", "%q is no device name: use up to 15 letters, digits and hyphens", a.TUN.Name)
 		c.require(a.TUN.Table >= 0 && a.TUN.Table < 1<<31 && (a.TUN.Table < 253 || a.TUN.Table > 255), path+".tun.table", "choose a table that is not the kernel's, such as 100")
-		once(".tun.name", "the device "+a.TUN.Name)
+		once(path+".tun.name", "the device "+a.TUN.Name)
 		return
 	}
-	t, key, ends := a.Tunnel(), ".ipip", ""
-	if a.GRE != nil {
-		key, ends = ".gre", fmt.Sprint(" on port ", a.GRE.Port)
-		if c.require(a.GRE.Port != 0, path+".gre.port", "choose a port from 1 to 65535"); a.GRE.Key != nil {
-			ends += fmt.Sprint(" with key ", *a.GRE.Key)
-		}
-	}
-	if c.require(t.Remote.IsValid() && !t.Remote.IsUnspecified(), path+key+".remote", "missing: give the address of the tunnel's far end") &&
-		c.require(t.Local.IsValid() && !t.Local.IsUnspecified() && t.Local.Is4() == t.Remote.Is4(), path+key+".local", "give this gateway's end, in the IP version of the remote one") {
-		once(key, fmt.Sprintf("a tunnel from %v to %v%s", t.Local, t.Remote, ends))
-	}
+	c.checkTunnels(&a.Tunnels, path, c.Gi.Address, once)
 }
 
 func (c *Config) checkLimits(a *APN, path string) {

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/roamgate/roamgate/internal/text"
@@ -27,7 +28,6 @@ func within[T cmp.Ordered](c *Config, path string, value, least, most T) {
 
 func (c *Config) check() {
 	c.checkID("node.id", c.Node.ID)
-	c.require(len(c.Gn.Address) > 0, "gn.address", "missing: give the address that SGSNs send to")
 	c.checkService("gn", c.Gn.Service)
 	c.checkService("gi", c.Gi)
 	c.require(c.Gi.Interface == "" || len(c.Gi.Address) > 0, "gi.address", "missing: give the address that floats on %s", c.Gi.Interface)
@@ -48,8 +48,22 @@ func (c *Config) check() {
 		within(c, "charging.rotate_mib", ch.RotateMiB, 1, 1024)
 		within(c, "charging.rotate_age", ch.RotateAge, 100*time.Millisecond, 24*time.Hour)
 	}
-	c.checkAPNs()
+	owners := map[string]string{}
+	once := func(path, what string) {
+		c.require(owners[what] == "", path, "%s has %s too: only one can", owners[what], what)
+		owners[what] = path[:strings.LastIndex(path, ".")]
+	}
+	if c.IsGGSN() {
+		c.require(len(c.Gn.Address) > 0, "gn.address", "missing: give the address that SGSNs send to")
+		c.checkAPNs(once)
+	}
+	if c.TETRA != nil {
+		c.checkTETRA(once)
+	}
 }
+
+// IsGGSN is false for a gateway that has only other functions.
+func (c *Config) IsGGSN() bool { return len(c.Gn.Address)+len(c.APNs) > 0 || c.TETRA == nil }
 
 func (c *Config) checkID(path, id string) {
 	c.require(nodeID.MatchString(id), path, "%q is no node id: use up to 63 letters, digits, dots and hyphens", id)

@@ -30,6 +30,7 @@ type Config struct {
 	Cluster   *Cluster  `yaml:"cluster"`
 	APNs      []APN     `yaml:"apns"`
 	Charging  *Charging `yaml:"charging"`
+	TETRA     *TETRA    `yaml:"tetra"`
 	Admin     Admin     `yaml:"admin"`
 	Forwarder Forwarder `yaml:"forwarder"`
 	Log       Log       `yaml:"log"`
@@ -80,9 +81,8 @@ type APN struct {
 	Static         []Static       `yaml:"static"`
 	DNS            []netip.Addr   `yaml:"dns"`
 
-	TUN  *TUN    `yaml:"tun"`
-	GRE  *GRE    `yaml:"gre"`
-	IPIP *Tunnel `yaml:"ipip"`
+	TUN *TUN `yaml:"tun"`
+	Tunnels
 
 	RADIUS       *RADIUS       `yaml:"radius"`
 	DHCP         *DHCP         `yaml:"dhcp"`
@@ -112,19 +112,6 @@ type Static struct {
 type TUN struct {
 	Name  string `yaml:"name"`
 	Table int    `yaml:"table"`
-}
-
-// Tunnel is a link to a private network.
-type Tunnel struct {
-	Local  netip.Addr `yaml:"local"`
-	Remote netip.Addr `yaml:"remote"`
-}
-
-// GRE is a GRE-in-UDP link.
-type GRE struct {
-	Tunnel
-	Port uint16  `yaml:"port"`
-	Key  *uint32 `yaml:"key"`
 }
 
 // QoS is an APN's ceiling.
@@ -194,7 +181,6 @@ func (a *APN) setDefaults() {
 	*a = APN{AddressRest: time.Minute, MTU: 1440, MobileToMobile: true, AdvertInterval: 6 * time.Hour, QoS: QoS{Police: true}}
 }
 
-func (g *GRE) setDefaults()     { g.Port = 4754 }
 func (r *Rule) setDefaults()    { r.Direction = "both" }
 func (c *Cluster) setDefaults() { c.SnapshotEntries = 16384 }
 

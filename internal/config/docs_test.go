@@ -11,7 +11,7 @@ import (
 func manual(t *testing.T) string {
 	t.Helper()
 	var all string
-	for _, name := range []string{"configuration.md", "access.md"} {
+	for _, name := range []string{"configuration.md", "access.md", "tetra.md"} {
 		doc, err := os.ReadFile("../../docs/" + name)
 		if err != nil {
 			t.Fatal(err)

@@ -21,16 +21,24 @@ func (n *node) openAdmin() (err error) {
 
 func (n *node) serveAdmin() error {
 	n.admin.AddNode(n.cluster, n.status)
-	n.admin.AddGGSN(n.ggsn.Gateway)
 	if n.config.Admin.Drills {
-		n.admin.AddDrills(n.ggsn.Gateway, func(offset time.Duration) { n.skew.Store(int64(offset)) })
+		n.admin.AddDrills(func(offset time.Duration) { n.skew.Store(int64(offset)) })
+	}
+	if n.config.Admin.Drills && n.ggsn != nil {
+		n.admin.AddGGSNDrills(n.ggsn.Gateway)
 	}
 	go n.admin.Serve(n.adminListener)
 	return nil
 }
 
 func (n *node) status() admin.Status {
-	s := admin.Status{Status: n.cluster.Status(), GGSN: n.ggsn.Status(), Forwarder: n.pool.Counts(), Machines: map[string]admin.MachineStats{}}
+	s := admin.Status{Status: n.cluster.Status(), Forwarder: n.pool.Counts(), Machines: map[string]admin.MachineStats{}}
+	if n.ggsn != nil {
+		s.GGSN = n.ggsn.Status()
+	}
+	if n.tetra != nil {
+		s.TETRA = new(n.tetra.Status())
+	}
 	for name, m := range n.engine.Stats() {
 		s.Machines[name] = admin.MachineStats{Actors: m.Actors, Discarded: m.Discarded, Restarts: m.Restarts, Quarantined: len(m.Quarantined)}
 	}

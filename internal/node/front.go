@@ -1,9 +1,14 @@
 package node
 
 import (
+	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
+	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/cluster"
@@ -29,14 +34,26 @@ type sharedSocket struct {
 }
 
 func (n *node) openFront() error {
-	c := n.config
-	gn, gi := c.Gn.Service, c.Gi
-	if gi.Interface != "" && gi.Interface == gn.Interface {
-		gn.Address, gi = slices.Concat(gn.Address, gi.Address), config.Service{}
+	type floating struct {
+		config.Service
+		path string
 	}
-	for i, s := range []config.Service{gn, gi} {
-		if s.Interface == "" {
+	c := n.config
+	all := []floating{{c.Gn.Service, "gn"}, {c.Gi, "gi"}}
+	if c.TETRA != nil {
+		all = append(all, floating{c.TETRA.Service, "tetra"})
+	}
+	for i, s := range all {
+		// The first section that names an interface takes all of its addresses.
+		if s.Interface == "" || slices.ContainsFunc(all[:i], func(f floating) bool { return f.Interface == s.Interface }) {
 			continue
+		}
+		for _, later := range all[i+1:] {
+			for _, addr := range later.Address {
+				if later.Interface == s.Interface && !slices.Contains(s.Address, addr) {
+					s.Address = append(slices.Clip(s.Address), addr)
+				}
+			}
 		}
 		if device, err := net.InterfaceByName(s.Interface); err == nil && device.Flags&net.FlagLoopback != 0 {
 			n.front.loopback = append(n.front.loopback, s.Address...)
@@ -44,7 +61,7 @@ func (n *node) openFront() error {
 		}
 		lan, err := float.Open(s.Interface, s.Address)
 		if err != nil {
-			return n.explain([]string{"gn", "gi"}[i]+".interface", err)
+			return n.explain(s.path+".interface", err)
 		}
 		n.front.lans, n.front.segments = append(n.front.lans, lan), append(n.front.segments, lan)
 		// Before the cluster's own closing, so that it is undone after it.
@@ -66,10 +83,30 @@ func (n *node) socketOptions(addr netip.Addr) datagram.Options {
 func (n *node) own(path string, sockets ...*datagram.Socket) {
 	for _, s := range sockets {
 		n.closeAt(&n.packetPath, s)
+		n.listening = append(n.listening, s.Local())
 		if n.socketOptions(s.Local().Addr()).Shared && s.Local().Port() != 0 {
 			n.front.shared = append(n.front.shared, sharedSocket{s, func(err error) { n.fail(n.explain(path, err)) }})
 		}
 	}
+}
+
+// listen opens a TCP port on a service address. Where the nodes are processes
+// of one host they all listen on it, for any of them will do.
+func (n *node) listen(path string, at netip.AddrPort) (net.Listener, error) {
+	var options net.ListenConfig
+	if n.socketOptions(at.Addr()).Shared {
+		options.Control = func(_, _ string, c syscall.RawConn) (err error) {
+			controlErr := c.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) })
+			return errors.Join(controlErr, err)
+		}
+	}
+	listener, err := options.Listen(context.Background(), "tcp", at.String())
+	if err != nil {
+		return nil, n.explain(path, err)
+	}
+	n.closeAt(&n.packetPath, listener)
+	n.listening = append(n.listening, at)
+	return listener, nil
 }
 
 // Announce implements [cluster.Front].

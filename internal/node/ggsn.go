@@ -2,10 +2,6 @@ package node
 
 import (
 	"context"
-	"net"
-	"net/netip"
-	"slices"
-	"strconv"
 	"time"
 
 	"github.com/roamgate/roamgate/actors/billing"
@@ -18,13 +14,14 @@ import (
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
-	"github.com/roamgate/roamgate/internal/value/pool"
 	"github.com/roamgate/roamgate/transport/cdr"
-	"github.com/roamgate/roamgate/transport/gtp"
 )
 
 func (n *node) startGGSN() error {
 	c := n.config
+	if !c.IsGGSN() {
+		return nil
+	}
 	sockets, err := ggsn.Listen(c.Gn.Address, c.Forwarder.Workers, n.socketOptions(c.Gn.Address[0]))
 	if err != nil {
 		return n.explain("gn.address", err)
@@ -39,7 +36,6 @@ func (n *node) startGGSN() error {
 	if c.Charging != nil {
 		settings.Charging.Interim, checkpoint = c.Charging.Interim, c.Charging.Checkpoint
 	}
-	l := links{n, map[tunnelEnd]*tunnelSocket{}}
 	var served []*gi.APN
 	for i := range c.APNs {
 		apn := n.apn(&c.APNs[i])
@@ -48,7 +44,7 @@ func (n *node) startGGSN() error {
 			checkpoint = config.DefaultCheckpoint
 		}
 		n.pool.AddNetwork(apn.Network)
-		if err := l.open(config.Item("apns", i), &c.APNs[i], apn.Network); err != nil {
+		if err := n.openLink(config.Item("apns", i), &c.APNs[i], apn.Network); err != nil {
 			return err
 		}
 		if settings.APNs = append(settings.APNs, apn); c.APNs[i].Default {
@@ -65,31 +61,16 @@ func (n *node) startGGSN() error {
 	}
 	n.usage = n.ggsn.NewReporter(checkpoint)
 	runUntil(&n.rest, n.usage.Run)
-	n.protect()
-	runUntil(&n.rest, func(ctx context.Context) {
-		for tick := time.Tick(5 * time.Second); ; n.protect() {
-			select {
-			case <-ctx.Done():
-				return
-			case <-tick:
-			}
-		}
-	})
+	n.sides = append(n.sides, n.ggsn.Side())
+	n.admin.AddGGSN(n.ggsn.Gateway)
 	return nil
 }
 
 func (n *node) apn(a *config.APN) *ggsn.APN {
 	network := &forwarder.Network{
-		Name: string(a.Name), Ranges: a.Ranges(), Screen: a.Screen(), MobileToMobile: a.MobileToMobile, Sequenced: a.SequenceNumbers,
+		Name: string(a.Name), Ranges: a.Ranges(), Router: routers(a.Ranges()), Screen: a.Screen(), MobileToMobile: a.MobileToMobile, Sequenced: a.SequenceNumbers,
 		// Two advertisements may be lost before the router is forgotten.
 		Advertisement: ip.Advertisement{MTU: a.MTU, DNS: a.DNS, Lifetime: 3 * a.AdvertInterval},
-	}
-	for _, prefix := range slices.Backward(network.Ranges) {
-		if prefix.Addr().Is4() {
-			network.Router[0] = pool.Router(prefix)
-		} else {
-			network.Router[1] = pool.Router(prefix)
-		}
 	}
 	if ch := n.config.Charging; ch != nil {
 		breakdowns := map[string]forwarder.Breakdown{"address_pair": forwarder.AddressPair, "subnet": forwarder.Subnet, "connection_type": forwarder.ConnectionType}
@@ -107,45 +88,6 @@ func (n *node) apn(a *config.APN) *ggsn.APN {
 		apn.Statics = append(apn.Statics, ggsn.Static{IMSI: s.IMSI, Address: s.Address(), SGSN: s.SGSN})
 	}
 	return apn
-}
-
-// protect keeps mobiles from every port that a node listens on. The members
-// can change, so it is repeated.
-func (n *node) protect() {
-	c := n.config
-	guard := forwarder.Guard{Addrs: slices.Concat(c.Gn.Address, c.Gi.Address), Ports: []uint16{gtp.ControlPort, gtp.UserPort}}
-	add := func(addr netip.Addr, port uint16) {
-		guard.Addrs, guard.Ports = append(guard.Addrs, addr.Unmap()), append(guard.Ports, port)
-	}
-	add(c.Admin.Listen.Addr(), c.Admin.Listen.Port())
-	for _, apn := range c.APNs {
-		if apn.GRE != nil {
-			add(apn.GRE.Local, apn.GRE.Port)
-		} else if apn.IPIP != nil {
-			guard.Addrs = append(guard.Addrs, apn.IPIP.Local)
-		}
-	}
-	var members []string
-	for _, address := range ClusterConfig(c, nil).Members {
-		members = append(members, address)
-	}
-	for _, m := range n.cluster.Status().Members {
-		members = append(members, m.Address)
-	}
-	for _, address := range members {
-		if host, port, err := net.SplitHostPort(address); err == nil {
-			number, _ := strconv.ParseUint(port, 10, 16)
-			ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-			addrs, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host) // tried again next time
-			cancel()
-			for _, addr := range addrs {
-				add(addr, uint16(number))
-			}
-		}
-	}
-	slices.SortFunc(guard.Addrs, netip.Addr.Compare)
-	slices.Sort(guard.Ports)
-	n.pool.Protect(forwarder.Guard{Addrs: slices.Compact(guard.Addrs), Ports: slices.Compact(guard.Ports)})
 }
 
 func (n *node) startBilling() error {

@@ -3,21 +3,19 @@ package node
 import (
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/pool"
 	"github.com/roamgate/roamgate/transport/datagram"
 	"github.com/roamgate/roamgate/transport/tun"
 	"github.com/roamgate/roamgate/transport/tunnel"
 )
 
-// links opens the ways to the external networks.
-type links struct {
-	*node
-	ends map[tunnelEnd]*tunnelSocket
-}
+// The ways to the external networks.
 
 // tunnelEnd is a local socket, which any number of tunnels may share.
 type tunnelEnd struct {
@@ -30,31 +28,35 @@ type tunnelSocket struct {
 	networks map[tunnel.Remote]*forwarder.Network
 }
 
-func (l links) open(path string, apn *config.APN, network *forwarder.Network) error {
-	switch {
-	case apn.GRE != nil:
-		return l.openGRE(path+".gre", apn.GRE, network)
-	case apn.IPIP != nil:
-		return l.openIPIP(path+".ipip", apn.IPIP, network)
+func (n *node) openLink(path string, apn *config.APN, network *forwarder.Network) error {
+	if apn.TUN != nil {
+		return n.openTUN(path+".tun", apn, network)
 	}
-	return l.openTUN(path+".tun", apn, network)
+	return n.openTunnel(path, &apn.Tunnels, network)
 }
 
-func (l links) openTUN(path string, apn *config.APN, network *forwarder.Network) error {
+func (n *node) openTunnel(path string, t *config.Tunnels, network *forwarder.Network) error {
+	if t.GRE != nil {
+		return n.openGRE(path+".gre", t.GRE, network)
+	}
+	return n.openIPIP(path+".ipip", t.IPIP, network)
+}
+
+func (n *node) openTUN(path string, apn *config.APN, network *forwarder.Network) error {
 	device, err := tun.Open(tun.Options{
 		Name: apn.TUN.Name, Table: apn.TUN.Table, Routes: network.Ranges,
-		Queues: l.config.Forwarder.Workers, Offloads: l.config.Forwarder.Offloads,
+		Queues: n.config.Forwarder.Workers, Offloads: n.config.Forwarder.Offloads,
 		MTU: max(apn.MTU, 1500), // the forwarder carries what the kernel would cut up
 	})
 	if err != nil {
-		return l.explain(path, err)
+		return n.explain(path, err)
 	}
-	l.closeAt(&l.packetPath, device)
+	n.closeAt(&n.packetPath, device)
 	network.Routed = true
 	network.NewSink = func(worker int) forwarder.Sink { return device.Queues[worker%len(device.Queues)].NewWriter() }
 	for _, queue := range device.Queues {
 		reader := queue.NewReader()
-		l.sources = append(l.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
+		n.sources = append(n.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
 			tagged := func(packet []byte) { deliver(network, packet) }
 			return func() error { return reader.Read(tagged) }
 		}})
@@ -62,29 +64,29 @@ func (l links) openTUN(path string, apn *config.APN, network *forwarder.Network)
 	for i, setting := range []string{"net.ipv4.ip_forward", "net.ipv6.conf.all.forwarding"} {
 		value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(setting, ".", "/"))
 		if network.Router[i].IsValid() && string(value) == "0\n" {
-			l.log.Warn("this host does not route, so mobiles reach only the host itself", "apn", apn.Name, "remedy", "sysctl "+setting+"=1")
+			n.log.Warn("this host does not route, so mobiles reach only the host itself", "apn", apn.Name, "remedy", "sysctl "+setting+"=1")
 		}
 	}
 	return nil
 }
 
-func (l links) openGRE(path string, gre *config.GRE, network *forwarder.Network) error {
+func (n *node) openGRE(path string, gre *config.GRE, network *forwarder.Network) error {
 	remote := tunnel.Remote{Addr: gre.Remote}
 	if gre.Key != nil {
 		remote.Key = tunnel.Key{Set: true, Value: *gre.Key}
 	}
-	socket, err := l.join(path, tunnelEnd{local: netip.AddrPortFrom(gre.Local, gre.Port)}, remote, network)
+	socket, err := n.join(path, tunnelEnd{local: netip.AddrPortFrom(gre.Local, gre.Port)}, remote, network)
 	network.NewSink = func(int) forwarder.Sink {
 		return tunnel.GREWriter{Writer: socket.NewWriter(), To: netip.AddrPortFrom(gre.Remote, gre.Port), Key: remote.Key}
 	}
 	return err
 }
 
-func (l links) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Network) error {
+func (n *node) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Network) error {
 	var sockets [2]*datagram.Socket
 	for i, protocol := range []ip.Protocol{ip.IPv4, ip.IPv6} {
 		var err error
-		if sockets[i], err = l.join(path, tunnelEnd{netip.AddrPortFrom(ipip.Local, 0), protocol}, tunnel.Remote{Addr: ipip.Remote}, network); err != nil {
+		if sockets[i], err = n.join(path, tunnelEnd{netip.AddrPortFrom(ipip.Local, 0), protocol}, tunnel.Remote{Addr: ipip.Remote}, network); err != nil {
 			return err
 		}
 	}
@@ -95,24 +97,36 @@ func (l links) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Net
 }
 
 // join adds a tunnel to the socket of its local end, opening that if need be.
-func (l links) join(path string, end tunnelEnd, remote tunnel.Remote, network *forwarder.Network) (*datagram.Socket, error) {
-	s := l.ends[end]
+func (n *node) join(path string, end tunnelEnd, remote tunnel.Remote, network *forwarder.Network) (*datagram.Socket, error) {
+	s := n.ends[end]
 	if s == nil {
-		options := l.socketOptions(end.local.Addr())
+		options := n.socketOptions(end.local.Addr())
 		options.Local, options.Raw, options.Shared = end.local, end.raw, options.Shared && end.raw == 0
 		socket, err := datagram.Listen(options)
 		if err != nil {
-			return nil, l.explain(path, err)
+			return nil, n.explain(path, err)
 		}
-		l.own(path, socket)
+		n.own(path, socket)
 		s = &tunnelSocket{socket, map[tunnel.Remote]*forwarder.Network{}}
-		l.ends[end] = s
+		n.ends[end] = s
 		reader := tunnel.NewReader(socket, end.raw == 0)
-		l.sources = append(l.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
+		n.sources = append(n.sources, forwarder.Source{Queue: reader, Bind: func(deliver func(*forwarder.Network, []byte)) func() error {
 			tagged := func(from tunnel.Remote, packet []byte) { deliver(s.networks[from], packet) }
 			return func() error { return reader.Read(tagged) }
 		}})
 	}
 	s.networks[remote] = network
 	return s.Socket, nil
+}
+
+// routers returns the gateway's own addresses: the first of the first range of each IP version.
+func routers(ranges []netip.Prefix) (own [2]netip.Addr) {
+	for _, prefix := range slices.Backward(ranges) {
+		if prefix.Addr().Is4() {
+			own[0] = pool.Router(prefix)
+		} else {
+			own[1] = pool.Router(prefix)
+		}
+	}
+	return own
 }

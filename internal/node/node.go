@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/netip"
 	"runtime"
 	"slices"
 	"sync/atomic"
@@ -16,6 +17,7 @@ import (
 	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/config"
@@ -38,12 +40,19 @@ type node struct {
 	front         front
 	pool          *forwarder.Pool
 	sources       []forwarder.Source
+	sides         []*forwarder.Side
+	ends          map[tunnelEnd]*tunnelSocket
+	listening     []netip.AddrPort
 	cluster       *cluster.Node
 	engine        *actors.Engine
 	admin         *admin.Server
 	adminListener net.Listener
 	ggsn          *ggsn.Service
 	usage         *ggsn.Reporter
+	tetra         *swmi.Gateway
+
+	// These wait until the table is current.
+	whenReady []func() error
 
 	// Each is undone last to first.
 	beforeHandover, packetPath, rest []func()
@@ -54,7 +63,7 @@ type node struct {
 func Run(ctx context.Context, c *config.Config, log *slog.Logger) error {
 	failed, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	n := &node{config: c, log: log, fail: fail}
+	n := &node{config: c, log: log, fail: fail, ends: map[tunnelEnd]*tunnelSocket{}}
 	defer func() {
 		for _, stage := range []*[]func(){&n.beforeHandover, &n.packetPath, &n.rest} {
 			undo(stage)
@@ -119,7 +128,7 @@ func (n *node) start() error {
 	tuneCollector()
 	// The data directory comes first: its lock shows that no other process is
 	// this node, whose addresses and devices would otherwise be disturbed.
-	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.serveAdmin} {
+	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.startTETRA, n.startGuard, n.serveAdmin} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -159,11 +168,17 @@ func (n *node) forward() {
 	// however busy the signalling keeps the others.
 	workers := n.config.Forwarder.Workers
 	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + workers)
-	if err := n.pool.Start(workers, []*forwarder.Side{n.ggsn.Side()}, n.sources); err != nil {
+	if err := n.pool.Start(workers, n.sides, n.sources); err != nil {
 		n.fail(err)
 		return
 	}
 	n.packetPath = append(n.packetPath, n.pool.Stop)
+	for _, step := range n.whenReady {
+		if err := step(); err != nil {
+			n.fail(err)
+			return
+		}
+	}
 	if n.front.floats() {
 		n.cluster.Float(&n.front)
 	}
@@ -184,6 +199,9 @@ func (n *node) handOver() {
 		time.Sleep(time.Millisecond)
 	}
 	undo(&n.packetPath)
+	if n.usage == nil {
+		return
+	}
 	ctx, cancel = context.WithTimeout(context.Background(), flushLimit)
 	defer cancel()
 	if err := n.usage.Flush(ctx); err != nil {

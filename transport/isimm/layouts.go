@@ -235,6 +235,7 @@ func linking(c coder) []option {
 func ipAddress(c coder) []option {
 	c.networks().code()
 	bits.Number(c.Coder, "addressing", &c.Addressing, 2)
+	bits.Number(c.Coder, "handle", &c.Handle, 24)
 	c.address(&c.Address, c.Present("the IP version", c.Address.Is6()))
 	return nil
 }

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"log/slog"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +28,7 @@ type life struct {
 	applied  int
 	term     cluster.Term // that it believes it leads in, or 0
 	busyTill time.Duration
+	woken    bool // by mail
 }
 
 // Up tells whether the node runs.
@@ -35,7 +37,7 @@ func (n *Node) Up() bool { return n.life != nil }
 func (n *Node) start() {
 	w := n.world
 	n.life = &life{Node: n, table: cluster.NewTable(), handlers: map[string]cluster.Handler{}}
-	n.life.engine = actors.New(n.life, actors.Options{Manual: true, Log: silent})
+	n.life.engine = actors.New(n.life, actors.Options{Manual: true, Log: slog.New(slog.NewTextHandler(w.run, nil))})
 	for _, workload := range w.workloads {
 		if err := workload.Install(n, n.life.engine); err != nil {
 			w.failure.Violate("node %d cannot start: %v", n.Index, err)
@@ -158,6 +160,14 @@ func (l *life) replicate(txn cluster.Txn, done func(error)) {
 	l.catchUp()
 	w.log, l.applied = append(w.log, txn.Writes), l.applied+1
 	outcome := l.table.Apply(txn.Writes)
+	if slices.ContainsFunc(txn.Writes, func(write cluster.Write) bool { return strings.HasPrefix(write.Key, "mail/") }) && !l.woken {
+		l.woken = true
+		w.After(2*time.Millisecond, func() {
+			if l.woken = false; l.alive() {
+				l.engine.Tick()
+			}
+		})
+	}
 	for _, follower := range w.Nodes {
 		if follower != l.Node {
 			w.After(w.Between(time.Millisecond, 100*time.Millisecond), func() {

@@ -56,38 +56,38 @@ const (
 	tick         = 150 * time.Millisecond
 )
 
-// World is one run.
-type World struct {
+// run is what the clusters of one run share.
+type run struct {
 	Options
-	Rand  *rand.Rand
-	Nodes []*Node
-	// Faults counts what has been done to the cluster, by name.
+	Rand *rand.Rand
+	// Faults counts what has been done to the clusters, by name.
 	Faults map[string]int
 
-	workloads []Workload
+	worlds    []*World
 	now       time.Duration
 	agenda    agenda
 	scheduled int
 	failure   judge.Check
+}
 
-	log    [][]cluster.Write // what is committed
-	leader *Node             // the true one; another may still believe that it leads
-	term   cluster.Term
+// World is one cluster in a run.
+type World struct {
+	*run
+	Nodes []*Node
+
+	workloads []Workload
+	log       [][]cluster.Write // what is committed
+	leader    *Node             // the true one; another may still believe that it leads
+	term      cluster.Term
 }
 
 // Run runs the workloads side by side, and returns all checks.
 func Run(options Options, workloads ...Workload) (*World, []judge.Check) {
-	w := &World{
+	r := &run{
 		Options: options, Rand: rand.New(rand.NewPCG(options.Seed, 0)), Faults: map[string]int{},
-		workloads: workloads, failure: judge.Check{Name: "the cluster converges once it is healthy"},
+		failure: judge.Check{Name: "the cluster converges once it is healthy, and no actor crashes"},
 	}
-	for i := range 3 {
-		w.Nodes = append(w.Nodes, &Node{world: w, Index: i, skew: w.Between(0, 900*time.Millisecond)})
-		w.Nodes[i].start()
-	}
-	w.elect()
-	w.tickEngines()
-	w.strike()
+	w := r.Another(workloads...)
 	for _, workload := range workloads {
 		workload.Begin(w)
 		w.After(stormy+recovering, workload.Audit)
@@ -97,17 +97,36 @@ func Run(options Options, workloads ...Workload) (*World, []judge.Check) {
 		w.now = next.at
 		next.do()
 	}
-	checks := []judge.Check{w.converged()}
+	for _, each := range r.worlds {
+		each.converge()
+	}
+	checks := []judge.Check{r.failure}
 	for _, workload := range workloads {
 		checks = append(checks, workload.Verdict()...)
 	}
-	for _, n := range w.Nodes {
-		n.stop()
+	for _, each := range r.worlds {
+		for _, n := range each.Nodes {
+			n.stop()
+		}
 	}
 	return w, checks
 }
 
-func (w *World) converged() judge.Check {
+// Another starts a cluster, with faults of its own. Of its workloads it calls only Install.
+func (r *run) Another(workloads ...Workload) *World {
+	w := &World{run: r, workloads: workloads}
+	r.worlds = append(r.worlds, w)
+	for i := range 3 {
+		w.Nodes = append(w.Nodes, &Node{world: w, Index: i, skew: w.Between(0, 900*time.Millisecond)})
+		w.Nodes[i].start()
+	}
+	w.elect()
+	w.tickEngines()
+	w.strike()
+	return w
+}
+
+func (w *World) converge() {
 	sums := map[string]bool{}
 	for _, n := range w.Nodes {
 		if !n.Up() {
@@ -121,7 +140,6 @@ func (w *World) converged() judge.Check {
 	if len(sums) != 1 {
 		w.failure.Violate("the replicas differ")
 	}
-	return w.failure
 }
 
 // Now returns the time since the run began.
@@ -202,6 +220,12 @@ func (w *World) strike() {
 }
 
 var silent = slog.New(slog.DiscardHandler)
+
+// Write takes the engines' log, in which each line is a crash.
+func (r *run) Write(line []byte) (int, error) {
+	r.failure.Violate("%.600s", line)
+	return len(line), nil
+}
 
 type event struct {
 	at    time.Duration

@@ -15,12 +15,16 @@ import (
 
 var (
 	seeds  = flag.Uint64("seeds", 2000, "how many seeds to run")
+	only   = flag.String("only", "", "give every seed to this workload: tetra")
 	replay = flag.Uint64("seed", 0, "run only this seed, with a trace")
 )
 
-// Each has a gateway of its own. Access takes longer, and gets one seed in five.
+// Each has a gateway of its own. Those that take longer get fewer seeds.
 func workloads(seed uint64) []Workload {
-	if seed%5 == 0 {
+	switch {
+	case seed%20 == 1 || *only == "tetra":
+		return []Workload{&TETRA{}}
+	case seed%5 == 0:
 		return []Workload{&Access{}}
 	}
 	return []Workload{&GTP{}}
@@ -89,4 +93,14 @@ func TestPlantedFlawsAreCaught(t *testing.T) {
 			t.Errorf("flaw %d never broke %q", flaw, want)
 		}
 	}
+}
+
+func TestALostRemovalIsCaught(t *testing.T) {
+	for seed := range uint64(20) {
+		_, checks := Run(Options{Seed: seed}, &TETRA{Forgetful: true})
+		if slices.ContainsFunc(judge.Failed(checks), func(c judge.Check) bool { return c.Name == judge.InOneNetwork }) {
+			return
+		}
+	}
+	t.Error("no radio was found in two networks")
 }

@@ -225,6 +225,7 @@ type PDU struct {
 
 	Addressing Addressing `cbor:"40,keyasint,omitempty"`
 	Address    netip.Addr `cbor:"41,keyasint,omitzero"`
+	Handle     Handle     `cbor:"42,keyasint,omitempty"`
 }
 
 // ITSI returns the subscriber of a PDU that names its network.

@@ -13,7 +13,10 @@ import (
 
 	"github.com/roamgate/roamgate/features"
 	"github.com/roamgate/roamgate/features/lab"
+	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/taa1"
+	"github.com/roamgate/roamgate/internal/value/tetra"
 )
 
 // binary is the path of this program, which the lab starts its nodes from.
@@ -25,7 +28,8 @@ func findBinary() (binary, error) {
 }
 
 type demoCmd struct {
-	Once bool `help:"Exit after the failover, and do not serve until Ctrl-C."`
+	Story string `arg:"" optional:"" default:"gtp" enum:"gtp,tetra" help:"With tetra, a radio roams through three networks."`
+	Once  bool   `help:"Exit after the failover, and do not serve until Ctrl-C."`
 }
 
 func (demoCmd) Help() string {
@@ -33,12 +37,13 @@ func (demoCmd) Help() string {
 }
 
 func (c demoCmd) Run(ctx context.Context, self binary) error {
-	return lab.Demo(ctx, lab.DemoOptions{Binary: string(self), Once: c.Once, Out: os.Stdout})
+	return map[string]func(context.Context, lab.DemoOptions) error{"gtp": lab.Demo, "tetra": lab.DemoTETRA}[c.Story](ctx, lab.DemoOptions{Binary: string(self), Once: c.Once, Out: os.Stdout})
 }
 
 type labCmd struct {
 	Features featuresCmd `cmd:"" help:"Run the built-in Gherkin specs, or your own, against real nodes on loopback."`
 	SGSN     sgsnCmd     `cmd:"" name:"sgsn" help:"Be an SGSN: activate contexts on any GGSN, ping through them, delete them."`
+	SwMI     swmiCmd     `cmd:"" name:"swmi" help:"Be a TETRA network's radios: register at its gateway, attach a group, power off."`
 	Chaos    chaosCmd    `cmd:"" help:"Do a seeded series of faults to three nodes under load, and judge what the SGSN saw."`
 	Load     loadCmd     `cmd:"" help:"Activate and delete many contexts on any GGSN, to size a cluster."`
 	Bench    benchCmd    `cmd:"" help:"Measure Roamgate, osmo-ggsn and the kernel in one run. It needs root."`
@@ -112,6 +117,22 @@ func (c sgsnCmd) Run(ctx context.Context) error {
 		return errors.New("--rate goes from 1 to 10000, and --contexts up to 1000000")
 	}
 	return lab.SGSN(ctx, lab.SGSNOptions{Mobiles: c.mobiles(c.Contexts), Ping: c.Ping, Rate: c.Rate, Duration: c.Duration, Keep: c.Keep, Out: os.Stdout})
+}
+
+type swmiCmd struct {
+	nodeFlags
+	ITSI      tetra.ITSI `name:"itsi" required:"" help:"The first radio, of the gateway's network or of a peer."`
+	Radios    int        `default:"1" help:"How many."`
+	Provision bool       `help:"Make them subscribers first, replacing any with their ITSIs. Only their home can."`
+	Key       taa1.Key   `placeholder:"HEX" help:"Authenticate them, all with this K."`
+	Group     tetra.GTSI `placeholder:"GTSI" help:"A group for each to attach."`
+	Keep      bool       `help:"Leave them registered."`
+}
+
+func (c swmiCmd) Run(ctx context.Context) error {
+	return c.call(ctx, 24*time.Hour, func(ctx context.Context, client admin.Client) error {
+		return lab.SwMI(ctx, lab.SwMIOptions{Gateway: client, First: c.ITSI, Radios: c.Radios, Provision: c.Provision, Key: c.Key, Group: c.Group, Keep: c.Keep, Out: os.Stdout})
+	})
 }
 
 type loadCmd struct {

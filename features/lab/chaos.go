@@ -43,7 +43,7 @@ func Chaos(ctx context.Context, o ChaosOptions) error {
 	result, err := chaos.Run(ctx, chaos.Options{
 		Binary: o.Binary, Seed: o.Seed, Faults: o.Faults, Kinds: o.Kinds, LeaderOnly: o.LeaderOnly,
 		Isolated: unable == nil && !o.Loopback, Progress: o.Out,
-	}, &chaos.GTP{Steady: o.Contexts})
+	}, &chaos.GTP{Steady: o.Contexts}, &chaos.TETRA{})
 	if err != nil {
 		return err
 	}

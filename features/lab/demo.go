@@ -115,7 +115,7 @@ func (d *demo) show(ctx context.Context) error {
 	d.say("  longest silence   %v", silence.Round(time.Millisecond))
 	d.say("  download          %s", download)
 	d.say("  restart counter   %d before, %d after\n", counter, after)
-	if kept != demoMobiles || !download.intact() || counter != after {
+	if kept != demoMobiles || !download.Intact() || counter != after {
 		return fmt.Errorf("something was lost; the nodes' logs:\n%s", d.rig.Logs())
 	}
 	if err := errors.Join(d.rig.Heal(ctx), d.rig.Converge(ctx)); err != nil {
@@ -126,7 +126,7 @@ func (d *demo) show(ctx context.Context) error {
 }
 
 // failOver kills the leader in the middle of the download.
-func (d *demo) failOver(ctx context.Context) (victim *rig.Node, silence time.Duration, result download, err error) {
+func (d *demo) failOver(ctx context.Context) (victim *rig.Node, silence time.Duration, result *pdn.Download, err error) {
 	pinging, stop := context.WithCancel(ctx)
 	var pings sync.WaitGroup
 	pings.Go(func() { d.pinger.Run(pinging, d.sgsn, d.contexts, pdn.Host, time.Millisecond) })

@@ -111,7 +111,7 @@ func (p homeMM) exchanged(s *subscriberStep, conf Ind) fsm.State {
 	case suffices(answer.Profile, d.Subscription):
 		p.approve(s, ind, tetra.Migrated, Grant{Profile: answer.Profile, SS: answer.SS})
 		d.Stale = conf.Revision != d.Revision
-	case d.Subscription.Fallback && ind.PDU.RestrictedSupport:
+	case d.Subscription.Fallback && ind.PDU.RestrictedSupport && p.Offer.Restricted:
 		p.approve(s, ind, tetra.RestrictedStatus, Grant{})
 	default:
 		p.reject(s, ind, tetra.ProfileRejected)

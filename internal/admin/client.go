@@ -16,6 +16,7 @@ import (
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/text"
 	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/tetra"
 )
 
 // Client calls one node's API.
@@ -129,6 +130,11 @@ func (c Client) Modify(ctx context.Context, imsi gprs.IMSI, nsapi gprs.NSAPI, ra
 // Crash makes a context's actor panic.
 func (c Client) Crash(ctx context.Context, imsi gprs.IMSI, nsapi gprs.NSAPI) error {
 	return do(ctx, c, http.MethodPost, fmt.Sprintf("/v1/drills/crash/%s/%d", imsi, nsapi), None{})
+}
+
+// CrashRadio makes the actors of a TETRA subscriber's records panic.
+func (c Client) CrashRadio(ctx context.Context, itsi tetra.ITSI) error {
+	return do(ctx, c, http.MethodPost, "/v1/drills/crash/"+itsi.String(), None{})
 }
 
 // SkewClock sets how far the node's clock is from the host's.

@@ -140,7 +140,7 @@ func fail(w http.ResponseWriter, err error) {
 	e, known := errors.AsType[*Error](err)
 	if !known {
 		e = &Error{http.StatusConflict, err.Error()}
-		if errors.Is(err, cluster.ErrNoLeader) || errors.Is(err, cluster.ErrTimeout) || errors.Is(err, cluster.ErrBusy) {
+		if errors.Is(err, cluster.ErrNoLeader) || errors.Is(err, cluster.ErrTimeout) || errors.Is(err, cluster.ErrBusy) || errors.Is(err, cluster.ErrClosed) {
 			e.Status = http.StatusServiceUnavailable
 		}
 	}

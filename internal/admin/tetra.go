@@ -120,6 +120,17 @@ func (s *Server) AddTETRA(g *swmi.Gateway) {
 	writable(s, "profiles/{id}", strconv.Atoi, g.SetProfile)
 }
 
+// AddTETRADrills adds the crash of a subscriber's actors.
+func (s *Server) AddTETRADrills(g *swmi.Gateway) {
+	s.Guarded("POST /v1/drills/crash/{itsi}", JSON(func(r *http.Request, _ None) (None, error) {
+		itsi, err := parse[tetra.ITSI](r.PathValue("itsi"))
+		if err == nil {
+			g.Crash(itsi)
+		}
+		return None{}, err
+	}))
+}
+
 func indications(g *swmi.Gateway, r *http.Request) ([]Numbered, error) {
 	ctx, cancel, waitErr := patience(r, 0)
 	defer cancel()

@@ -56,7 +56,9 @@ func (n *node) startTETRA() error {
 	if err != nil {
 		return err
 	}
-	n.admin.AddTETRA(n.tetra)
+	if n.admin.AddTETRA(n.tetra); n.config.Admin.Drills {
+		n.admin.AddTETRADrills(n.tetra)
+	}
 	n.whenReady = append(n.whenReady, func() error {
 		endpoint.Serve(listener)
 		if err := n.tetra.CheckSeal(); err != nil {

@@ -21,7 +21,7 @@ import (
 // Workload is one protocol's peers.
 type Workload interface {
 	// Config returns its part of the nodes' configuration.
-	Config() string
+	Config(r *rig.Rig) (string, error)
 	// Begin starts the load, and End stops it.
 	Begin(ctx context.Context, r *rig.Rig) error
 	End()
@@ -90,19 +90,23 @@ func Run(ctx context.Context, options Options, workloads ...Workload) (_ *Result
 	// returns replays the log since its last one, on cores that the load keeps
 	// busy: on a slow machine a long log would outlast the lab's patience.
 	config := "cluster: {snapshot_entries: 256}\n"
-	for _, w := range workloads {
-		config += w.Config()
-	}
 	r := &run{Result: &Result{Options: options}, workloads: workloads}
 	if r.rig, err = rig.New(rig.Options{Binary: options.Binary, Nodes: 3, Isolated: options.Isolated, TUN: options.Isolated, Config: config}); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, r.rig.Close()) }()
+	for _, w := range workloads {
+		defer w.Close()
+		part, err := w.Config(r.rig)
+		if err != nil {
+			return nil, err
+		}
+		r.rig.Config += part
+	}
 	if err := r.rig.Start(ctx); err != nil {
 		return nil, err
 	}
 	for _, w := range workloads {
-		defer w.Close()
 		if err := w.Begin(ctx, r.rig); err != nil {
 			return nil, err
 		}

@@ -49,11 +49,11 @@ type GTP struct {
 }
 
 // Config implements [Workload].
-func (*GTP) Config() string {
+func (*GTP) Config(*rig.Rig) (string, error) {
 	return `apns:
   - {name: internet, ipv4_pool: 10.64.0.0/11}
   - {name: churn, ipv4_pool: 10.127.0.0/27, address_rest: 0s}
-`
+`, nil
 }
 
 // Begin implements [Workload].

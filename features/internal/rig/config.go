@@ -1,7 +1,9 @@
 package rig
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -10,8 +12,8 @@ import (
 	"github.com/goccy/go-yaml"
 )
 
-// section is a part of a configuration that the rig only passes on.
-type section = map[string]any
+// Section is a part of a configuration that the rig only passes on.
+type Section = map[string]any
 
 const defaultAPNs = `
 apns:
@@ -34,41 +36,42 @@ func (r *Rig) Expand(text string) string {
 	).Replace(text)
 }
 
-func (r *Rig) floating(lan LAN) section {
+func (r *Rig) floating(lan LAN) Section {
 	if !r.Isolated {
-		return section{"address": r.Service(lan).String(), "interface": "lo"}
+		return Section{"address": r.Service(lan).String(), "interface": "lo"}
 	}
-	return section{"address": []string{r.Service(lan).String(), r.Service6(lan).String()}, "interface": string(lan)}
+	return Section{"address": []string{r.Service(lan).String(), r.Service6(lan).String()}, "interface": string(lan)}
 }
 
 func (n *Node) writeConfig() error {
 	r := n.rig
-	c := section{
-		"node":  section{"id": string(n.ID), "data_dir": n.DataDir},
+	c := Section{
+		"node":  Section{"id": string(n.ID), "data_dir": n.DataDir},
 		"gn":    r.floating(Gn),
 		"gi":    r.floating(Gi),
-		"admin": section{"listen": n.Admin.Address, "drills": true},
+		"admin": Section{"listen": n.Admin.Address, "drills": true},
 	}
 	if len(r.Nodes) > 1 {
-		members := section{}
+		members := Section{}
 		for _, m := range r.Nodes {
 			if !m.Retired || m == n {
 				members[string(m.ID)] = m.Link.String()
 			}
 		}
-		c["cluster"] = section{"key_file": filepath.Join(r.Dir, "cluster.key"), "members": members}
+		c["cluster"] = Section{"key_file": filepath.Join(r.Dir, "cluster.key"), "members": members}
 	}
-	for _, text := range []string{defaultAPNs, r.Expand(r.Config)} {
-		var over section
-		if err := yaml.Unmarshal([]byte(text), &over); err != nil {
-			return fmt.Errorf("the configuration: %w", err)
-		}
-		merge(c, over)
+	var own, over Section
+	if err := errors.Join(yaml.Unmarshal([]byte(defaultAPNs), &own), yaml.Unmarshal([]byte(r.Expand(r.Config)), &over)); err != nil {
+		return fmt.Errorf("the configuration: %w", err)
 	}
+	if Merge(c, own); r.Bare && over["apns"] == nil {
+		maps.DeleteFunc(c, func(key string, _ any) bool { return key == "gn" || key == "gi" || key == "apns" })
+	}
+	Merge(c, over)
 	apns, _ := c["apns"].([]any)
 	for i, item := range apns {
-		if apn, ok := item.(section); ok && !r.TUN && apn["tun"] == nil && apn["gre"] == nil && apn["ipip"] == nil {
-			apn["gre"] = section{"remote": r.Peer(Gi, 0).String(), "key": i + 1}
+		if apn, ok := item.(Section); ok && !r.TUN && apn["tun"] == nil && apn["gre"] == nil && apn["ipip"] == nil {
+			apn["gre"] = Section{"remote": r.Peer(Gi, 0).String(), "key": i + 1}
 		}
 	}
 	text, err := yaml.Marshal(c)
@@ -78,11 +81,12 @@ func (n *Node) writeConfig() error {
 	return os.WriteFile(n.Config, text, 0o600)
 }
 
-func merge(into, from section) {
+// Merge lays one configuration over another.
+func Merge(into, from Section) {
 	for key, value := range from {
-		have, isSection := into[key].(section)
-		if more, ok := value.(section); ok && isSection {
-			merge(have, more)
+		have, isSection := into[key].(Section)
+		if more, ok := value.(Section); ok && isSection {
+			Merge(have, more)
 		} else {
 			into[key] = value
 		}
@@ -95,4 +99,11 @@ func (r *Rig) adminAddress(number int) string {
 		return "127.0.0.1:8470"
 	}
 	return netip.AddrPortFrom(r.Addr(Cluster, number), 8470).String()
+}
+
+// Floating returns the keys of a section whose address floats on Gn.
+func (r *Rig) Floating() Section {
+	floating := r.floating(Gn)
+	floating["address"] = r.Service(Gn).String()
+	return floating
 }

@@ -51,7 +51,7 @@ func (n *Node) Drop(percent int, way Way, lans ...LAN) error {
 	for _, lan := range lans {
 		for side, match := range map[Way]string{Outbound: "iifname", Inbound: "oifname"} {
 			if way&side != 0 {
-				script += fmt.Sprintf("\nadd rule bridge faults forward %s %q numgen random mod 100 <= %d drop", match, port(string(n.ID), lan), percent-1)
+				script += fmt.Sprintf("\nadd rule bridge faults forward %s %q numgen random mod 100 <= %d drop", match, port(n.label, lan), percent-1)
 			}
 		}
 	}
@@ -67,7 +67,7 @@ func (n *Node) setPorts(state string, lans []LAN) error {
 	}
 	script := ""
 	for _, lan := range lans {
-		script += fmt.Sprintf("link set dev %s %s\n", port(string(n.ID), lan), state)
+		script += fmt.Sprintf("link set dev %s %s\n", port(n.label, lan), state)
 	}
 	return n.rig.Switch.IP("%s", script)
 }

@@ -43,10 +43,10 @@ func (r *Rig) Addr6(lan LAN, host int) netip.Addr {
 }
 
 // Service returns the floating IPv4 address on a LAN.
-func (r *Rig) Service(lan LAN) netip.Addr { return r.Addr(lan, service) }
+func (r *Rig) Service(lan LAN) netip.Addr { return r.Addr(lan, service+r.place) }
 
 // Service6 returns the floating IPv6 address on a LAN.
-func (r *Rig) Service6(lan LAN) netip.Addr { return r.Addr6(lan, service) }
+func (r *Rig) Service6(lan LAN) netip.Addr { return r.Addr6(lan, service+r.place) }
 
 // Peer returns the address of an SGSN or an external host, counted from 0.
 func (r *Rig) Peer(lan LAN, index int) netip.Addr { return r.Addr(lan, firstPeer+index) }
@@ -70,6 +70,11 @@ func (r *Rig) useLoopback() (err error) {
 // useNamespaces builds a switch with a bridge for each LAN, and the two peers.
 func (r *Rig) useNamespaces() error {
 	r.base = [3]byte{10, 201, 0}
+	if first := r.Beside; first != nil {
+		first.guests++
+		r.place, r.Switch, r.SGSNs, r.Internet = first.guests, first.Switch, first.SGSNs, first.Internet
+		return nil
+	}
 	var errs [3]error
 	r.Switch, errs[0] = r.NewHost()
 	r.SGSNs, errs[1] = r.NewHost()

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -28,6 +29,7 @@ type Node struct {
 	Retired bool
 
 	rig     *Rig
+	label   string // of its switch ports
 	process *Process
 	pastLog string
 	wanted  bool // to be running
@@ -36,11 +38,11 @@ type Node struct {
 
 // AddNode makes a place for one more node, without starting it.
 func (r *Rig) AddNode() (*Node, error) {
-	number := firstNode + len(r.Nodes)
+	number := firstNode + 10*r.place + len(r.Nodes)
 	id := fmt.Sprint("gw", len(r.Nodes)+1)
 	n := &Node{
 		ID: cluster.NodeID(id), Host: r.SGSNs, Link: netip.AddrPortFrom(r.Addr(Cluster, number), 8471),
-		Config: filepath.Join(r.Dir, id+".yaml"), DataDir: filepath.Join(r.Dir, id), rig: r,
+		Config: filepath.Join(r.Dir, id+".yaml"), DataDir: filepath.Join(r.Dir, id), rig: r, label: id + strings.Repeat("x", r.place),
 	}
 	if r.Isolated {
 		var err error
@@ -48,7 +50,7 @@ func (r *Rig) AddNode() (*Node, error) {
 			return nil, err
 		}
 		for _, lan := range LANs {
-			err = cmp.Or(err, r.Plug(n.Host, id, lan, number, 1))
+			err = cmp.Or(err, r.Plug(n.Host, n.label, lan, number, 1))
 		}
 		if err := cmp.Or(err, n.Host.Sysctl("net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")); err != nil {
 			return nil, err

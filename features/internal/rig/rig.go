@@ -36,6 +36,10 @@ type Options struct {
 	TUN bool
 	// Config is YAML that is merged over the rig's own, after [Rig.Expand].
 	Config string
+	// Bare leaves out the GGSN, unless Config has APNs.
+	Bare bool
+	// Beside puts an isolated rig on the networks of another, which must outlive it.
+	Beside *Rig
 }
 
 // Rig is a gateway and the places of its peers.
@@ -46,9 +50,11 @@ type Rig struct {
 	// SGSNs is on Gn and Internet on Gi. Switch is nil on loopback.
 	SGSNs, Internet, Switch *Host
 
-	base  [3]byte
-	claim net.Listener
-	hosts []*Host
+	base [3]byte
+	// place is 0, or counts the rigs beside another. guests is their number.
+	place, guests int
+	claim         net.Listener
+	hosts         []*Host
 }
 
 // New sets up a rig without starting its nodes.

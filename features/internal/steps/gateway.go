@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -62,6 +63,12 @@ func (w *world) start(args []string, given argument) (err error) {
 	if err := r.Start(w.ctx); err != nil {
 		return err
 	}
+	return w.openNetwork()
+}
+
+// openNetwork reads the gateway's configuration, and opens its external networks.
+func (w *world) openNetwork() (err error) {
+	r := w.rig
 	if w.config, err = config.Load(r.Nodes[0].Config); err != nil {
 		return err
 	}
@@ -71,6 +78,10 @@ func (w *world) start(args []string, given argument) (err error) {
 		w.network, err = pdn.Open(r.Peer(rig.Gi, 0), r.Service(rig.Gi), func(key uint32, data []byte) {
 			w.mu.Lock()
 			defer w.mu.Unlock()
+			if w.tetra.Lab != nil {
+				w.tetra.Networks[0].Send(1, data)
+				return
+			}
 			w.packets = append(w.packets, packet{key: key, data: bytes.Clone(data)})
 			w.serveNetwork(w.packets[len(w.packets)-1])
 		})
@@ -118,6 +129,9 @@ func (w *world) hasCounted(args []string, _ argument) error {
 				actors["discarded"] += m.Discarded
 				actors["actor_restarts"] += m.Restarts
 				actors["quarantined"] += uint64(m.Quarantined)
+			}
+			if s.TETRA != nil {
+				maps.Copy(actors, s.TETRA.PDUs)
 			}
 			if s.GGSN.Signalling[args[0]]+s.Forwarder[args[0]]+actors[args[0]] > 0 {
 				return nil

@@ -49,6 +49,7 @@ type world struct {
 	steady         *steady
 	heard          map[string]giPacket // last, by party
 	registrationID uint64
+	tetra          networks
 
 	mu         sync.Mutex
 	messages   []message
@@ -100,6 +101,7 @@ func vocabulary() []group {
 	return []group{
 		{"The gateway", gatewaySteps}, {"Signalling", signallingSteps}, {"Packets", packetSteps},
 		{"Servers and agents", serverSteps}, {"Faults", faultSteps}, {"Charging", chargingSteps},
+		{"TETRA networks", tetraSteps}, {"Between TETRA networks", isiSteps},
 	}
 }
 
@@ -144,8 +146,8 @@ func (w *world) perform(s step, args []string, at *godog.Step) error {
 	if err := w.ctx.Err(); err != nil {
 		return err
 	}
-	if w.rig == nil && s.pattern != gatewaySteps[0].pattern {
-		return errors.New(`begin with "a gateway of 1 node"`)
+	if w.rig == nil && s.pattern != gatewaySteps[0].pattern && s.pattern != tetraSteps[0].pattern {
+		return errors.New(`begin with "a gateway of 1 node" or "the TETRA networks A and B"`)
 	}
 	var given argument
 	if at.Argument != nil && at.Argument.DocString != nil {
@@ -167,6 +169,9 @@ func (w *world) perform(s step, args []string, at *godog.Step) error {
 	err = errors.Join(err, w.unanswered)
 	w.mu.Unlock()
 	if err != nil && w.rig != nil && !errors.Is(err, godog.ErrSkip) {
+		if w.tetra.Lab != nil {
+			return fmt.Errorf("%w\n%s", err, w.tetra.Logs())
+		}
 		return fmt.Errorf("%w\n%s", err, w.rig.Logs())
 	}
 	return err
@@ -176,6 +181,9 @@ func (w *world) close(failure error) (err error) {
 	w.tasks.Wait()
 	if w.rig != nil && failure == nil {
 		err = w.rig.Crashed()
+	}
+	if w.tetra.Lab != nil && failure == nil {
+		err = w.tetra.Crashed()
 	}
 	for _, c := range slices.Backward(w.closers) {
 		err = errors.Join(err, c.Close())
@@ -210,7 +218,9 @@ func (w *world) mobile(name string) *mobile {
 	if w.mobiles[name] == nil {
 		w.numbered++
 		w.mobiles[name] = &mobile{Context: *sgsn.NewContext(w.numbered)}
-		w.mobiles[name].APN = string(w.config.APNs[0].Name)
+		if len(w.config.APNs) > 0 {
+			w.mobiles[name].APN = string(w.config.APNs[0].Name)
+		}
 	}
 	return w.mobiles[name]
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/roamgate/roamgate/fsm/aaa"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/dhcp"
+	"github.com/roamgate/roamgate/fsm/ipi"
+	"github.com/roamgate/roamgate/fsm/isimm"
 	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
@@ -53,6 +55,7 @@ type describedMachine struct {
 }
 
 func machines() []describedMachine {
+	mm, data := &isimm.Policy{}, &ipi.Policy{}
 	return []describedMachine{
 		{pdp.New(pdp.Policy{}), "A primary PDP context and its secondaries, which share an address and a control tunnel."},
 		{pdp.NewNotification(pdp.Policy{}), "Network-requested activation, for one static address."},
@@ -64,7 +67,32 @@ func machines() []describedMachine {
 		{dhcp.NewRelay(), "A lease that a mobile holds itself. `dhcpv6-relay` has the same table."},
 		{mip.NewVisitor(), "The foreign agent's entry for one context."},
 		{mip.NewBinding(), "The home agent's entry for one mobile node."},
+
+		{isimm.NewIHDB(mm), "A TETRA subscriber at its home."},
+		{isimm.NewIVDB(mm), "A radio in the network where it is."},
+		{isimm.NewGHDB(mm), "A group at its home."},
+		{isimm.NewGVDB(mm), "A group in a network where it is attached."},
+		{isimm.NewHAC(mm), "A subscriber's sealed keys. `profile-set` has only the first row."},
+		{isimm.NewVAC(mm), "The session keys of a radio, and its authentication or rekeying."},
+		{isimm.NewVisitedMigration(mm), "One invocation of a migration, at the visited network."},
+		{isimm.NewHomeMigration(mm), "The same at home."},
+		{isimm.NewServices(mm)[0], "Either end of one removal of subscriber information. These have the same table, with their own names: " + serviceNames(mm) + "."},
+		{isimm.NewReport(mm), "One report of an authentication or a rekeying, at home."},
+		{isimm.NewRecovery(mm), "The recovery of one database with one peer."},
+		{isimm.NewRequest(), "One request of the SwMI, with its answer."},
+		{ipi.NewTunnel(data), "The IPI tunnel to one peer."},
+		{ipi.NewContext(data), "A radio's IPI context where the radio is."},
+		{ipi.NewAnchor(data), "Its other end, at home."},
+		{ipi.NewClaim(), "An address or a handle, and who has it."},
 	}
+}
+
+func serviceNames(p *isimm.Policy) string {
+	var names []string
+	for _, m := range isimm.NewServices(p)[1:] {
+		names = append(names, "`"+m.Name()+"`")
+	}
+	return strings.Join(names, ", ")
 }
 
 func TestDocsShowTheMachines(t *testing.T) {

@@ -3,6 +3,7 @@ package features_test
 import (
 	"bytes"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -10,29 +11,34 @@ import (
 )
 
 // testdata/format-1 is what a node of the first release has stored, with an
-// instance of each machine. It never changes: a new format gets a folder beside it.
+// instance of each machine. No file in it ever changes: a new machine
+// gets another backup, and a new format a folder beside it.
 
 type unheardOf struct{}
 
 func (unheardOf) SignalName() string { return "unheard of" }
 
 func TestRecordsOfFormat1AreReadWhole(t *testing.T) {
-	table := must(cluster.ReadBackup(bytes.NewReader(must(os.ReadFile("testdata/format-1/backup"))(t))))(t)
-	for _, m := range machines() {
-		count := 0
-		for record := range table.Scan(m.Name() + "/") {
-			// A discarded signal has the record decoded and encoded again.
-			result := must(m.Step(record.Value, unheardOf{}, time.Time{}))(t)
-			if count++; !bytes.Equal(result.Record, record.Value) {
-				t.Errorf("%s has lost or changed something", record.Key)
-			}
-			for _, key := range result.Keys {
-				if holder, _ := table.Holder(key); holder != record.Key {
-					t.Errorf("%s no longer finds its unique key %q", record.Key, key)
+	counts := map[string]int{}
+	for _, file := range must(filepath.Glob("testdata/format-1/backup*"))(t) {
+		table := must(cluster.ReadBackup(bytes.NewReader(must(os.ReadFile(file))(t))))(t)
+		for _, m := range machines() {
+			for record := range table.Scan(m.Name() + "/") {
+				// A discarded signal has the record decoded and encoded again.
+				result := must(m.Step(record.Value, unheardOf{}, time.Time{}))(t)
+				if counts[m.Name()]++; !bytes.Equal(result.Record, record.Value) {
+					t.Errorf("%s has lost or changed something", record.Key)
+				}
+				for _, key := range result.Keys {
+					if holder, _ := table.Holder(key); holder != record.Key {
+						t.Errorf("%s no longer finds its unique key %q", record.Key, key)
+					}
 				}
 			}
 		}
-		if count == 0 {
+	}
+	for _, m := range machines() {
+		if counts[m.Name()] == 0 {
 			t.Errorf("there is no record of %s", m.Name())
 		}
 	}

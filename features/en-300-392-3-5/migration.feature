@@ -168,6 +168,7 @@ Feature: Migration
       | cause | <cause> |
     And A sends C <times> MIGRATION REJ with:
       | cause | <cause> |
+    And A sends C no MIGRATION REJ
     And C shows no radio <radio>
 
     Examples:

@@ -59,7 +59,8 @@ Feature: Authentication and over-the-air rekeying
     And the radio derives the same keys
     And B sends A an AUTHENTICATION RESULT with:
       | visited MNI | B |
-    And B sends A 1 AUTHENTICATION DEMAND
+    And B sends A an AUTHENTICATION DEMAND
+    And B sends A no AUTHENTICATION DEMAND
 
   @392-1-authentication
   Scenario: The radio authenticates its home, which has only session keys from the operator

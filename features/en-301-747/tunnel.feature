@@ -53,7 +53,7 @@ Feature: The tunnel and its contexts
     And the networks agree
 
   @747-table-2
-  Scenario: Rows 2, 5 and 6: data opens a tunnel, waits for it and keeps it awake
+  Scenario: Rows 2 and 5: data opens a tunnel and waits for it, and the timer closes it
     Given the TETRA networks A and B with this configuration:
       """
       A: {tetra: {ipi: {keep_awake: 1s}}}
@@ -72,6 +72,37 @@ Feature: The tunnel and its contexts
       | source      | 10.1.1.1 |
       | destination | 10.2.1.1 |
     Then the SwMI of B receives a packet
+
+  @747-table-2
+  Scenario: Row 6: data keeps a tunnel awake
+    Given the TETRA networks A and B with this configuration:
+      """
+      A: {tetra: {ipi: {keep_awake: 4s}}}
+      """
+    And the lab, as B, sends A a TunnelSetup
+    And A sends B a TunnelSetup_ack
+    And 1s passes
+    And the SwMI of A sends a packet with:
+      | source      | 10.1.1.1 |
+      | destination | 10.2.1.1 |
+    And 1s passes
+    And the SwMI of A sends a packet with:
+      | source      | 10.1.1.1 |
+      | destination | 10.2.1.1 |
+    And 1s passes
+    And the SwMI of A sends a packet with:
+      | source      | 10.1.1.1 |
+      | destination | 10.2.1.1 |
+    And 1s passes
+    And the SwMI of A sends a packet with:
+      | source      | 10.1.1.1 |
+      | destination | 10.2.1.1 |
+    And 1s passes
+    And the SwMI of A sends a packet with:
+      | source      | 10.1.1.1 |
+      | destination | 10.2.1.1 |
+    Then the SwMI of B receives 5 packets
+    And A sends B no TunnelSetup
 
   @747-holes
   Scenario: A tunnel that cannot be established gives up, and drops what has waited

@@ -100,13 +100,14 @@ type Grant struct {
 
 // predefined returns the grant of a pre-defined set. Its profile is nil if there is none.
 func (p *Policy) predefined(sets tetra.ProfileSets) Grant {
-	for _, n := range sets.Numbers() {
-		if profile, known := p.ProfileSets()[n]; known {
-			return Grant{Profile: &profile, Set: n}
-		}
-		return Grant{Set: n}
+	if sets == 0 {
+		return Grant{}
 	}
-	return Grant{}
+	g := Grant{Set: sets.Numbers()[0]}
+	if profile, known := p.ProfileSets()[g.Set]; known {
+		g.Profile = &profile
+	}
+	return g
 }
 
 func (g Grant) has(s tetra.Service) bool { return g.Profile != nil && g.Profile.Services.Has(s) }

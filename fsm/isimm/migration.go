@@ -223,7 +223,7 @@ func (p homeEnd) giveUp(s *invocationStep) fsm.State {
 // withdrawn also comes before its MIGRATION, which then counts as a copy.
 func (p homeEnd) withdrawn(s *invocationStep, w Wire) fsm.State {
 	if len(s.Data.Sent) == 0 || s.Data.Sent[0].Type != tetra.MigrationRejResp {
-		send(s, at(IHDB, p.MNI.ITSI(w.PDU.SSI)), Ind{w.Message})
+		send(s, at(IHDB, p.MNI.ITSI(w.PDU.SSI)), Ind(w))
 	}
 	s.Data.Opening = w.Message
 	return p.conclude(s, tetra.PDU{Type: tetra.MigrationRejResp})

@@ -237,7 +237,7 @@ const reportMachine = "report"
 // authentication or a rekeying went. Nothing answers a report.
 func NewReport(p *Policy) *fsm.Machine[Invocation] {
 	received := func(s *invocationStep, w Wire) fsm.State {
-		send(s, at(IHDB, p.MNI.ITSI(w.PDU.SSI)), report{w.Message})
+		send(s, at(IHDB, p.MNI.ITSI(w.PDU.SSI)), report(w))
 		s.Set(lingerTimer, linger)
 		return answered
 	}

@@ -42,12 +42,12 @@ func (r Req) SignalName() string  { return primitive(r.PDU.Type, "_req", "_resp"
 func (i Ind) SignalName() string  { return primitive(i.PDU.Type, "_ind", "_conf") }
 
 func primitive(t tetra.PDUType, first, second string) string {
-	switch sv := serviceOf[t]; {
-	case t == tetra.MigrationRejResp:
+	switch sv := serviceOf[t]; t {
+	case tetra.MigrationRejResp:
 		return "Migration reject" + second
-	case t == sv.response:
+	case sv.response:
 		return sv.primitive + second
-	case t == sv.rejection:
+	case sv.rejection:
 		return sv.rejectPrimitive + first
 	default:
 		return sv.primitive + first

@@ -195,13 +195,13 @@ func readable[D, V any](s *Server, name string, host *actors.Host[D], view func(
 }
 
 func writable[ID, T any](s *Server, path string, parse func(string) (ID, error), set func(ID, *T, func(error))) {
-	write := func(r *http.Request, value *T) (None, error) {
+	write := func(r *http.Request, value *T) error {
 		id, err := parse(r.PathValue("id"))
 		if err != nil {
-			return None{}, Errorf(http.StatusBadRequest, "%v", err)
+			return Errorf(http.StatusBadRequest, "%v", err)
 		}
-		return None{}, await(func(done func(error)) { set(id, value, done) })
+		return await(func(done func(error)) { set(id, value, done) })
 	}
-	s.Guarded("PUT /v1/tetra/"+path, JSON(func(r *http.Request, value T) (None, error) { return write(r, &value) }))
-	s.Guarded("DELETE /v1/tetra/"+path, JSON(func(r *http.Request, _ None) (None, error) { return write(r, nil) }))
+	s.Guarded("PUT /v1/tetra/"+path, JSON(func(r *http.Request, value T) (None, error) { return None{}, write(r, &value) }))
+	s.Guarded("DELETE /v1/tetra/"+path, JSON(func(r *http.Request, _ None) (None, error) { return None{}, write(r, nil) }))
 }

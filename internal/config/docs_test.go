@@ -1,17 +1,20 @@
 package config
 
 import (
+	"errors"
 	"os"
 	"reflect"
 	"regexp"
-	"strings"
 	"testing"
+	"time"
+
+	"github.com/roamgate/roamgate/transport/isi"
 )
 
 func manual(t *testing.T) string {
 	t.Helper()
 	var all string
-	for _, name := range []string{"configuration.md", "access.md", "tetra.md"} {
+	for _, name := range []string{"configuration.md", "access.md", "tetra.md", "ipi.md"} {
 		doc, err := os.ReadFile("../../docs/" + name)
 		if err != nil {
 			t.Fatal(err)
@@ -42,8 +45,10 @@ func TestTheManualNamesEveryKey(t *testing.T) {
 }
 
 func TestTheManualsExamplesAreValid(t *testing.T) {
+	// One file serves as every secret, key and certificate.
 	secret := t.TempDir() + "/secret"
-	if err := os.WriteFile(secret, []byte(strings.Repeat("k", minKeyLen)), 0o600); err != nil {
+	certificate, key, err := isi.NewIdentity(262<<14|1, time.Hour)
+	if err := errors.Join(err, os.WriteFile(secret, append(certificate, key...), 0o600)); err != nil {
 		t.Fatal(err)
 	}
 	examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(manual(t), -1)

@@ -9,10 +9,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/roamgate/roamgate/features/internal/rig"
+	"github.com/roamgate/roamgate/features/internal/roaming"
 	"github.com/roamgate/roamgate/features/internal/sgsn"
+	"github.com/roamgate/roamgate/fsm/ipi"
 	"github.com/roamgate/roamgate/transport/datagram"
 	"github.com/roamgate/roamgate/transport/gtp"
 )
@@ -41,6 +44,11 @@ type line struct {
 	process               *rig.Process // nil for the kernel
 	sgsn, gateway, server netip.Addr
 	contexts              []*sgsn.Context
+
+	// For IPI: the visited gateway on the left, and the home ends by address.
+	far     *rig.Process
+	farSwMI *roaming.SwMI
+	anchors map[netip.Addr]ipi.End
 }
 
 // onLine sets up a fresh line, for one turn of a subject with some contexts.
@@ -54,11 +62,17 @@ func (b *bench) onLine(s subject, contexts int, turn func(*line) error) (err err
 		return err
 	}
 	l.contexts = sgsn.Contexts(1, contexts)
-	if s == kernel {
-		for i, c := range l.contexts {
-			c.Address.IPv4 = netip.AddrFrom4([4]byte{10, 64, byte((i + 2) >> 8), byte(i + 2)})
-		}
+	for i, c := range l.contexts {
+		c.Address.IPv4 = netip.AddrFrom4([4]byte{10, 64, byte((i + 2) >> 8), byte(i + 2)}) // unless a GGSN gives another
+	}
+	switch s {
+	case kernel:
 		return cmp.Or(l.middle.IP("route add %v via %v", rig.Mobiles, l.sgsn), turn(l))
+	case plainIPI, secureIPI:
+		if err := l.roam(b); err != nil {
+			return err
+		}
+		return turn(l)
 	}
 	if err := l.start(b); err != nil {
 		return err
@@ -114,8 +128,11 @@ ggsn ggsn0
 
 func (l *line) start(b *bench) error {
 	cmd, config := exec.Command(b.Binary, "serve", "--config", "config"), roamgateConfig
-	if l.subject == osmo {
+	switch l.subject {
+	case osmo:
 		cmd, config = exec.Command("osmo-ggsn", "-c", "config"), osmoConfig
+	case gtpOverGRE:
+		config = strings.Replace(config, "/10}", fmt.Sprintf("/10, gre: {local: %v, remote: %v, key: 1}}", l.Addr(rig.Gi, gatewayHost), l.server), 1)
 	}
 	cmd.Dir = l.Dir
 	err := os.WriteFile(filepath.Join(l.Dir, "config"), fmt.Appendf(nil, config, l.gateway), 0o600)

@@ -16,8 +16,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/roamgate/roamgate/features/internal/rig"
+	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/gtp"
+	"github.com/roamgate/roamgate/transport/tunnel"
 )
 
 const (
@@ -44,8 +46,17 @@ type blast struct {
 }
 
 func (b *bench) packets() error {
-	subjects := []subject{kernel, osmo, roamgate}
+	return b.blastAll([]subject{kernel, osmo, roamgate}, func(f flow, arrived map[subject]float64) {
+		b.atLeast(f.String(), arrived[roamgate], arrived[osmo], map[ip.Direction]float64{ip.Uplink: 1.2, ip.Downlink: 1.8}[f.way])
+	})
+}
+
+// blastAll measures every flow through some subjects, and has each flow judged.
+func (b *bench) blastAll(subjects []subject, judge func(f flow, arrived map[subject]float64)) error {
 	samples, err := inTurns(b, subjects, packetContexts, func(l *line) (all [len(flows)]blast, err error) {
+		if l.far != nil {
+			l.far.Kill() // it was there to set up the contexts
+		}
 		err = l.countFrames()
 		for i := 0; i < len(flows) && err == nil; i++ {
 			all[i], err = l.blast(flows[i], b.Duration)
@@ -66,7 +77,7 @@ func (b *bench) packets() error {
 			cpu := medianOf(samples[s], func(all [len(flows)]blast) time.Duration { return all[i].cpu })
 			b.say("         %-10s %7.0f a second, %5d ns of CPU each%s", s, arrived[s], cpu, note)
 		}
-		b.atLeast(f.String(), arrived[roamgate], arrived[osmo], map[ip.Direction]float64{ip.Uplink: 1.2, ip.Downlink: 1.8}[f.way])
+		judge(f, arrived)
 	}
 	return nil
 }
@@ -77,8 +88,8 @@ func (l *line) countFrames() (err error) {
 	for lan, end := range map[rig.LAN]*rig.Host{rig.Gn: l.left, rig.Gi: l.right} {
 		_, offErr := l.middle.Run("ethtool", "-K", string(lan), "tso", "off", "gso", "off", "tx-udp-segmentation", "off")
 		err = cmp.Or(err, offErr, end.Feed(fmt.Sprintf(
-			"table netdev bench { chain in { type filter hook ingress device %s priority 0; udp dport { %d, %d } drop; }; }",
-			lan, discardPort, gtp.UserPort), "nft", "-f", "-"))
+			"table netdev bench { chain in { type filter hook ingress device %s priority 0; udp dport { %d, %d, %d, %d } drop; }; }",
+			lan, discardPort, gtp.UserPort, config.IPIPort, tunnel.GREPort), "nft", "-f", "-"))
 	}
 	return err
 }
@@ -158,7 +169,14 @@ func (l *line) frames(f flow, lan rig.LAN) (frames [][]byte, err error) {
 			src, dst = dst, src
 		}
 		packet := ip.BuildUDP(src, dst, make([]byte, f.size-28))
-		if f.way == ip.Uplink && l.subject != kernel {
+		switch {
+		case f.way == ip.Downlink && (l.subject == gtpOverGRE || l.anchors != nil):
+			gre := append(tunnel.AppendGRE(nil, tunnel.Key{Set: true, Value: 1}, packet), packet...)
+			packet = ip.BuildUDP(netip.AddrPortFrom(l.server, tunnel.GREPort), netip.AddrPortFrom(l.Addr(rig.Gi, gatewayHost), tunnel.GREPort), gre)
+		case f.way == ip.Downlink || l.subject == kernel:
+		case l.anchors != nil:
+			packet = l.dataTransfer(c.Address.IPv4, packet)
+		default:
 			packet = ip.BuildUDP(netip.AddrPortFrom(l.sgsn, gtp.UserPort), netip.AddrPortFrom(l.gateway, gtp.UserPort), gtp.Encapsulate(c.Data, packet))
 		}
 		frames = append(frames, slices.Concat(ethernet, packet))

@@ -17,7 +17,7 @@ import (
 
 var (
 	clauseTag = regexp.MustCompile(`^@(\d|RFC)`)
-	areaTags  = []string{"@gtp", "@cluster", "@gi", "@isimm", "@ipi"}
+	areaTags  = []string{"@gtp", "@cluster", "@gi", "@isimm", "@ipi", "@m9", "@non-ip", "@border", "@operations"}
 )
 
 // scenariosByClause returns a link to each scenario, under each of its clause tags.

@@ -17,6 +17,7 @@ import (
 	"github.com/roamgate/roamgate/fsm/dhcp"
 	"github.com/roamgate/roamgate/fsm/ipi"
 	"github.com/roamgate/roamgate/fsm/isimm"
+	"github.com/roamgate/roamgate/fsm/m9"
 	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
@@ -84,6 +85,10 @@ func machines() []describedMachine {
 		{ipi.NewContext(data), "A radio's IPI context where the radio is."},
 		{ipi.NewAnchor(data), "Its other end, at home."},
 		{ipi.NewClaim(), "An address or a handle, and who has it."},
+
+		{m9.NewCentral(), "A user's binding at a central."},
+		{m9.NewProxy(), "A user's bindings at its proxy, and what the central has yet to hear."},
+		{m9.NewRoute(time.Minute), "The way to one correspondent at another proxy."},
 	}
 }
 

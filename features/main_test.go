@@ -17,6 +17,9 @@ var buildDir string
 
 // build makes the binary once, with the race detector if the tests have it.
 var build = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("ROAMGATE_BINARY"); path != "" {
+		return path, nil
+	}
 	path := filepath.Join(buildDir, "roamgate")
 	args := []string{"build", "-o", path}
 	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
@@ -70,6 +73,14 @@ func lacking(t *testing.T, why error) {
 		t.Fatal(why)
 	} else if why != nil {
 		t.Skip(why)
+	}
+}
+
+// needGuest skips a test that is for the kernel of .ci/guest, which has no network to be heard on.
+func needGuest(t *testing.T) {
+	t.Helper()
+	if os.Getenv("ROAMGATE_GUEST") == "" {
+		t.Skip("it runs under .ci/guest")
 	}
 }
 

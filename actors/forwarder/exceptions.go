@@ -19,6 +19,7 @@ const (
 	local                              // for the gateway itself, such as a Router Solicitation
 	complaint                          // to be answered with an ICMP error
 	served                             // from a network's server, for the gateway itself
+	detour                             // a packet that a shortcut could have taken
 	exceptionKinds
 )
 
@@ -29,7 +30,7 @@ const (
 	maxKept       = 2048 // octets of one
 )
 
-var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000, served: 50000}
+var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000, served: 50000, detour: 200}
 
 type exception struct {
 	kind    exceptionKind
@@ -83,6 +84,8 @@ func (p *Pool) serveExceptions() error {
 				p.serveLocal(&e)
 			case served:
 				e.network.Local(nil, e.data)
+			case detour:
+				e.network.Shortcuts.Wanted(e.header.Src, e.header.Dst)
 			default:
 				p.complainOf(&e)
 			}

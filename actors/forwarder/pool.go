@@ -178,6 +178,7 @@ type outcome uint8
 const (
 	sentUp outcome = iota
 	sentDown
+	sentDirect
 	forGateway
 	malformed
 	unknownTunnel
@@ -196,7 +197,7 @@ const (
 )
 
 var outcomeNames = [outcomes]string{
-	"forwarded_uplink", "forwarded_downlink", "for_the_gateway", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
+	"forwarded_uplink", "forwarded_downlink", "forwarded_direct", "for_the_gateway", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
 	"dropped_not_routable", "dropped_own_service", "dropped_screened", "dropped_over_rate", "dropped_no_context",
 	"dropped_no_bearer", "dropped_too_big", "dropped_ttl_expired", "dropped_send_failed", "exceptions_shed",
 }
@@ -211,4 +212,6 @@ func (p *Pool) Counts() map[string]uint64 {
 }
 
 // Forwarded returns how many packets were forwarded, both ways together.
-func (p *Pool) Forwarded() uint64 { return p.counts[sentUp].Load() + p.counts[sentDown].Load() }
+func (p *Pool) Forwarded() uint64 {
+	return p.counts[sentUp].Load() + p.counts[sentDown].Load() + p.counts[sentDirect].Load()
+}

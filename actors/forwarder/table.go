@@ -136,6 +136,7 @@ type Network struct {
 	Intercept []uint16
 	// HostRoutes says that the mobiles share one /64, with an address each.
 	HostRoutes bool
+	Shortcuts  *Shortcuts // may be nil
 	// Route, if set, takes the network's packets in place of the sessions.
 	// [Lane.Header] is the packet's.
 	Route func(l Lane, packet []byte)

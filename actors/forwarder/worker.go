@@ -124,6 +124,9 @@ func (w *worker) up(b *Bearer, packet []byte) outcome {
 	if s.Mobility != nil && s.Mobility.Reverse && h.Dst.Is4() {
 		return w.encapsulate(s, packet)
 	}
+	if n.Shortcuts != nil && w.shortcut(b, packet) {
+		return sentDirect
+	}
 	w.sink(n).Add(packet)
 	return sentUp
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/roamgate/roamgate/actors/ggsn"
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/access"
+	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
 )
@@ -54,6 +55,7 @@ type Agents struct {
 	log      *slog.Logger
 	complain rate.Sometimes
 	relayed  atomic.Int32
+	bindings *actors.Host[mip.Binding]
 }
 
 // New fits the APNs to their agents, which must happen before the GGSN starts.

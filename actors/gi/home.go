@@ -1,14 +1,18 @@
 package gi
 
 import (
+	"cmp"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/mip"
+	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/location"
 	wire "github.com/roamgate/roamgate/transport/mip"
 )
 
@@ -29,10 +33,7 @@ type MobileNode struct {
 	wire.Association
 }
 
-type homeAgent struct {
-	*Agents
-	bindings *actors.Host[mip.Binding]
-}
+type homeAgent struct{ *Agents }
 
 func (a *Agents) runHomeAgents() (err error) {
 	h := &homeAgent{Agents: a}
@@ -118,4 +119,20 @@ func (h *homeAgent) receive(apn *APN, p *packet) bool {
 		})
 	}
 	return true
+}
+
+// Location returns where a home agent's mobile node is. Its name is its NAI, or else its address.
+func (a *Agents) Location(id string) (b location.Binding, present bool) {
+	name, address, _ := strings.Cut(id, "/")
+	home, _ := netip.ParseAddr(address)
+	b.User = address + "." + name
+	if apn := a.apns[gprs.APN(name)]; apn != nil && apn.HomeAgent != nil && apn.HomeAgent.byHome[home] != nil {
+		b.User = cmp.Or(apn.HomeAgent.byHome[home].NAI, b.User)
+	}
+	instance, err := a.bindings.Get(id)
+	if err != nil || !instance.Data.CareOf.IsValid() {
+		return b, false
+	}
+	b.Persistent, b.Temporary = location.At(name, home), location.At("", instance.Data.CareOf)
+	return b, true
 }

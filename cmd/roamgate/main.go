@@ -18,6 +18,8 @@ type cli struct {
 	Status   statusCmd   `cmd:"" help:"Show a node's view of the gateway."`
 	Contexts contextsCmd `cmd:"" help:"List, modify and end PDP contexts."`
 	TETRA    tetraCmd    `cmd:"" name:"tetra" help:"Provision and inspect a TETRA network's gateway."`
+	Locate   locateCmd   `cmd:"" help:"Ask the location service where a subscriber is."`
+	M9       m9Cmd       `cmd:"" name:"m9" help:"Bind users at a proxy, and list what the location service has."`
 	Cluster  clusterCmd  `cmd:"" help:"Change the members, hand over, back up and restore."`
 	Decode   decodeCmd   `cmd:"" help:"Print the fields of a message."`
 	Lab      labCmd      `cmd:"" help:"Simulated peers, specs, chaos runs and benchmarks."`

@@ -89,6 +89,10 @@ func printStatus(s admin.Status) error {
 		}
 	}
 
+	for _, host := range slices.Sorted(maps.Keys(s.M9)) {
+		fmt.Fprintf(w, "connected to %s\t%s\n", host, yesNo(s.M9[host]))
+	}
+
 	fmt.Fprintln(w, "\nMEMBER\tADDRESS\tVOTER\tREACHABLE\tREADY")
 	for _, m := range s.Members {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", m.ID, m.Address, yesNo(m.Voter), yesNo(m.Reachable), yesNo(m.Ready))

@@ -10,15 +10,18 @@ import (
 	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/value/location"
 )
 
 // Status is the answer to GET /v1/status.
 type Status struct {
 	cluster.Status
-	GGSN      ggsn.Status             `json:"ggsn"`
-	TETRA     *swmi.Status            `json:"tetra,omitempty"`
-	Forwarder map[string]uint64       `json:"forwarder"`
-	Machines  map[string]MachineStats `json:"machines"`
+	GGSN  ggsn.Status  `json:"ggsn"`
+	TETRA *swmi.Status `json:"tetra,omitempty"`
+	// M9 says which Diameter peers this node is connected to.
+	M9        map[location.Identity]bool `json:"m9_peers,omitempty"`
+	Forwarder map[string]uint64          `json:"forwarder"`
+	Machines  map[string]MachineStats    `json:"machines"`
 }
 
 // MachineStats are one machine's counts. The ids of quarantined instances name

@@ -2,13 +2,11 @@ package admin
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"net/http"
 	"strconv"
 	"time"
 
-	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/fsm/ipi"
@@ -27,11 +25,6 @@ type (
 		Number cluster.Revision `json:"number"`
 		tetra.Indication
 	}
-	// Page is part of a list. Next is what to ask after, or "" at the end.
-	Page[T any] struct {
-		Items []T    `json:"items"`
-		Next  string `json:"next,omitempty"`
-	}
 	// Subscriber is a record of the I-HDB. It never shows keys.
 	Subscriber struct {
 		isimm.Subscriber
@@ -44,11 +37,6 @@ type (
 	}
 )
 
-const (
-	maxWait = time.Minute
-	maxPage = 1000
-)
-
 // await is for the functions that call back.
 func await(start func(done func(error))) error {
 	result := make(chan error, 1)
@@ -58,21 +46,6 @@ func await(start func(done func(error))) error {
 		return Errorf(http.StatusBadRequest, "%v", err)
 	}
 	return err
-}
-
-func number(r *http.Request, name string, otherwise, most uint64) (uint64, error) {
-	n, err := strconv.ParseUint(cmp.Or(r.FormValue(name), strconv.FormatUint(otherwise, 10)), 10, 64)
-	if err != nil || n > most {
-		return 0, Errorf(http.StatusBadRequest, "%s takes a whole number up to %d", name, most)
-	}
-	return n, nil
-}
-
-// patience returns a context that ends when the client's wait does.
-func patience(r *http.Request, otherwise time.Duration) (context.Context, context.CancelFunc, error) {
-	ms, err := number(r, "wait_ms", uint64(otherwise.Milliseconds()), uint64(maxWait.Milliseconds()))
-	ctx, cancel := context.WithTimeout(r.Context(), time.Duration(ms)*time.Millisecond)
-	return ctx, cancel, err
 }
 
 // AddTETRA adds the routes of a TETRA network's gateway.
@@ -100,19 +73,19 @@ func (s *Server) AddTETRA(g *swmi.Gateway) {
 		return None{}, await(func(done func(error)) { g.Indications.Acknowledge(cluster.Revision(through), done) })
 	}))
 
-	readable(s, "subscribers", g.IHDB, func(_ string, d *isimm.Subscriber) (Subscriber, bool) {
+	readable(s, "tetra/subscribers", g.IHDB, func(_ string, d *isimm.Subscriber) (Subscriber, bool) {
 		return Subscriber{*d, g.HasKeys(d.ITSI)}, d.Subscription != nil
 	})
-	readable(s, "groups", g.GHDB, func(_ string, d *isimm.GroupHome) (*isimm.GroupHome, bool) { return d, d.Group != nil })
-	readable(s, "profiles", g.ProfileSets, func(id string, d *isimm.Stored[tetra.Profile]) (ProfileSet, bool) {
+	readable(s, "tetra/groups", g.GHDB, func(_ string, d *isimm.GroupHome) (*isimm.GroupHome, bool) { return d, d.Group != nil })
+	readable(s, "tetra/profiles", g.ProfileSets, func(id string, d *isimm.Stored[tetra.Profile]) (ProfileSet, bool) {
 		n, _ := strconv.Atoi(id)
 		return ProfileSet{n, d.Value}, true
 	})
-	readable(s, "radios", g.IVDB, func(_ string, d *isimm.Visitor) (*isimm.Visitor, bool) { return d, d.Status.Present() })
-	readable(s, "attachments", g.GVDB, func(_ string, d *isimm.GroupVisit) (*isimm.GroupVisit, bool) { return d, len(d.Members) > 0 })
-	readable(s, "tunnels", g.Tunnels, func(_ string, d *ipi.Tunnel) (*ipi.Tunnel, bool) { return d, true })
-	readable(s, "contexts", g.Contexts, func(_ string, d *ipi.Context) (ipi.End, bool) { return d.End, d.Active })
-	readable(s, "anchors", g.Anchors, func(_ string, d *ipi.Anchor) (ipi.End, bool) { return d.End, d.Active })
+	readable(s, "tetra/radios", g.IVDB, func(_ string, d *isimm.Visitor) (*isimm.Visitor, bool) { return d, d.Status.Present() })
+	readable(s, "tetra/attachments", g.GVDB, func(_ string, d *isimm.GroupVisit) (*isimm.GroupVisit, bool) { return d, len(d.Members) > 0 })
+	readable(s, "tetra/tunnels", g.Tunnels, func(_ string, d *ipi.Tunnel) (*ipi.Tunnel, bool) { return d, true })
+	readable(s, "tetra/contexts", g.Contexts, func(_ string, d *ipi.Context) (ipi.End, bool) { return d.End, d.Active })
+	readable(s, "tetra/anchors", g.Anchors, func(_ string, d *ipi.Anchor) (ipi.End, bool) { return d.End, d.Active })
 
 	writable(s, "subscribers/{id}", parse[tetra.ITSI], g.SetSubscriber)
 	writable(s, "subscribers/{id}/keys", parse[tetra.ITSI], g.SetKeys)
@@ -152,46 +125,6 @@ func indications(g *swmi.Gateway, r *http.Request) ([]Numbered, error) {
 		}
 	}
 	return nil, err
-}
-
-func parse[T any, P interface {
-	*T
-	UnmarshalText([]byte) error
-}](text string) (value T, err error) {
-	err = P(&value).UnmarshalText([]byte(text))
-	return value, err
-}
-
-// readable adds the routes that list a machine's records and show one. view leaves some out.
-func readable[D, V any](s *Server, name string, host *actors.Host[D], view func(id string, d *D) (V, bool)) {
-	get := func(id string) (v V, shown bool) {
-		if instance, err := host.Get(id); err == nil && host.Exists(id) {
-			return view(id, &instance.Data)
-		}
-		return v, false
-	}
-	s.Guarded("GET /v1/tetra/"+name, JSON(func(r *http.Request, _ None) (Page[V], error) {
-		page := Page[V]{Items: []V{}}
-		limit, err := number(r, "limit", 100, maxPage)
-		seen := uint64(0)
-		for id := range host.IDsAfter(r.FormValue("prefix"), r.FormValue("after")) {
-			if v, shown := get(id); shown {
-				page.Items = append(page.Items, v)
-			}
-			if seen++; uint64(len(page.Items)) >= limit || seen >= 100*maxPage {
-				page.Next = id
-				break
-			}
-		}
-		return page, err
-	}))
-	s.Guarded("GET /v1/tetra/"+name+"/{id}", JSON(func(r *http.Request, _ None) (V, error) {
-		v, shown := get(r.PathValue("id"))
-		if !shown {
-			return v, Errorf(http.StatusNotFound, "there is no %q among the %s", r.PathValue("id"), name)
-		}
-		return v, nil
-	}))
 }
 
 func writable[ID, T any](s *Server, path string, parse func(string) (ID, error), set func(ID, *T, func(error))) {

@@ -60,10 +60,15 @@ func (c *Config) check() {
 	if c.TETRA != nil {
 		c.checkTETRA(once)
 	}
+	if c.M9 != nil {
+		c.checkM9(once)
+	}
 }
 
 // IsGGSN is false for a gateway that has only other functions.
-func (c *Config) IsGGSN() bool { return len(c.Gn.Address)+len(c.APNs) > 0 || c.TETRA == nil }
+func (c *Config) IsGGSN() bool {
+	return len(c.Gn.Address)+len(c.APNs) > 0 || c.TETRA == nil && c.M9 == nil
+}
 
 func (c *Config) checkID(path, id string) {
 	c.require(nodeID.MatchString(id), path, "%q is no node id: use up to 63 letters, digits, dots and hyphens", id)

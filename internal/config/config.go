@@ -31,6 +31,7 @@ type Config struct {
 	APNs      []APN     `yaml:"apns"`
 	Charging  *Charging `yaml:"charging"`
 	TETRA     *TETRA    `yaml:"tetra"`
+	M9        *M9       `yaml:"m9"`
 	Admin     Admin     `yaml:"admin"`
 	Forwarder Forwarder `yaml:"forwarder"`
 	Log       Log       `yaml:"log"`

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/roamgate/roamgate/internal/text"
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/internal/value/tetra"
 )
@@ -110,17 +109,6 @@ func (p *PeerIPI) Mappings() (all []ip.Mapping) {
 	return all
 }
 
-// readFile returns the content of the file that a key names.
-func (c *Config) readFile(path string, file *string, remedy string) []byte {
-	if !c.require(*file != "", path, "missing: %s", remedy) {
-		return nil
-	}
-	c.resolve(file, "")
-	content, err := text.ReadSecret(*file)
-	c.require(err == nil, path, "%v: %s", err, remedy)
-	return content
-}
-
 func (c *Config) checkTETRA(once func(path, what string)) {
 	const keygen = "roamgate tetra keygen makes one"
 	t := c.TETRA
@@ -137,12 +125,9 @@ func (c *Config) checkTETRA(once func(path, what string)) {
 	if t.SealKey = c.readFile("tetra.seal_key_file", &t.SealKeyFile, keygen); t.SealKey != nil {
 		c.require(len(t.SealKey) >= minKeyLen, "tetra.seal_key_file", "the key needs %d or more characters: %s", minKeyLen, keygen)
 	}
-	if certificate, key := c.readFile("tetra.cert_file", &t.CertFile, keygen), c.readFile("tetra.key_file", &t.KeyFile, keygen); certificate != nil && key != nil {
-		var err error
-		if t.Certificate, err = tls.X509KeyPair(certificate, key); c.require(err == nil, "tetra.cert_file", "%v", err) {
-			name := t.Certificate.Leaf.Subject.CommonName
-			c.require(name == t.MNI.String(), "tetra.cert_file", "its common name is %q, and must be %v: %s", name, t.MNI, keygen)
-		}
+	if t.Certificate = c.readIdentity("tetra", &t.CertFile, &t.KeyFile, keygen); t.Certificate.Leaf != nil {
+		name := t.Certificate.Leaf.Subject.CommonName
+		c.require(name == t.MNI.String(), "tetra.cert_file", "its common name is %q, and must be %v: %s", name, t.MNI, keygen)
 	}
 	var taken []claimedRange
 	if t.IPI != nil {
@@ -154,10 +139,7 @@ func (c *Config) checkTETRA(once func(path, what string)) {
 		c.require(p.MNI != 0 && p.MNI != t.MNI, path+".mni", "give the other network's MCC and MNC")
 		once(path+".mni", "the network "+p.MNI.String())
 		within(c, path+".isi_port", p.Port, 1, 65535)
-		p.Authorities = x509.NewCertPool()
-		if pem := c.readFile(path+".ca_file", &p.CAFile, "name the peer's certificate, or that of its authority"); pem != nil {
-			c.require(p.Authorities.AppendCertsFromPEM(pem), path+".ca_file", "%s holds no certificate in PEM", p.CAFile)
-		}
+		p.Authorities = c.readAuthorities(path+".ca_file", &p.CAFile, "name the peer's certificate, or that of its authority")
 		if c.require(len(p.Address) > 0, path+".address", "missing: give the peer's tetra.address") && p.IPI != nil &&
 			c.require(t.IPI != nil, path+".ipi", "it needs a tetra.ipi section") {
 			taken = c.checkPeerIPI(p, path+".ipi", taken, once)

@@ -39,6 +39,9 @@ func (n *node) status() admin.Status {
 	if n.tetra != nil {
 		s.TETRA = new(n.tetra.Status())
 	}
+	if n.m9 != nil {
+		s.M9 = n.m9.Peers()
+	}
 	for name, m := range n.engine.Stats() {
 		s.Machines[name] = admin.MachineStats{Actors: m.Actors, Discarded: m.Discarded, Restarts: m.Restarts, Quarantined: len(m.Quarantined)}
 	}

@@ -43,6 +43,9 @@ func (n *node) openFront() error {
 	if c.TETRA != nil {
 		all = append(all, floating{c.TETRA.Service, "tetra"})
 	}
+	if c.M9 != nil {
+		all = append(all, floating{c.M9.Service(), "m9"})
+	}
 	for i, s := range all {
 		// The first section that names an interface takes all of its addresses.
 		if s.Interface == "" || slices.ContainsFunc(all[:i], func(f floating) bool { return f.Interface == s.Interface }) {

@@ -8,7 +8,10 @@ import (
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/actors/ggsn"
 	"github.com/roamgate/roamgate/actors/gi"
+	"github.com/roamgate/roamgate/actors/mlm"
+	"github.com/roamgate/roamgate/fsm/access"
 	"github.com/roamgate/roamgate/fsm/charging"
+	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
 	"github.com/roamgate/roamgate/internal/config"
@@ -44,6 +47,7 @@ func (n *node) startGGSN() error {
 			checkpoint = config.DefaultCheckpoint
 		}
 		n.pool.AddNetwork(apn.Network)
+		n.networks[apn.Name] = apn.Network
 		if err := n.openLink(config.Item("apns", i), &c.APNs[i], apn.Network); err != nil {
 			return err
 		}
@@ -62,6 +66,7 @@ func (n *node) startGGSN() error {
 	n.usage = n.ggsn.NewReporter(checkpoint)
 	runUntil(&n.rest, n.usage.Run)
 	n.sides = append(n.sides, n.ggsn.Side())
+	n.users = append(n.users, mlm.Source{Machines: []string{access.Connections}, Binding: n.ggsn.Location}, mlm.Source{Machines: []string{mip.NewBinding().Name()}, Binding: agents.Location})
 	n.admin.AddGGSN(n.ggsn.Gateway)
 	return nil
 }

@@ -17,10 +17,12 @@ import (
 	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/mlm"
 	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/value/gprs"
 )
 
 const (
@@ -50,6 +52,9 @@ type node struct {
 	ggsn          *ggsn.Service
 	usage         *ggsn.Reporter
 	tetra         *swmi.Gateway
+	m9            *mlm.Entity
+	networks      map[gprs.APN]*forwarder.Network
+	users         []mlm.Source // that a proxy would publish
 
 	// These wait until the table is current.
 	whenReady []func() error
@@ -63,7 +68,7 @@ type node struct {
 func Run(ctx context.Context, c *config.Config, log *slog.Logger) error {
 	failed, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	n := &node{config: c, log: log, fail: fail, ends: map[tunnelEnd]*tunnelSocket{}}
+	n := &node{config: c, log: log, fail: fail, ends: map[tunnelEnd]*tunnelSocket{}, networks: map[gprs.APN]*forwarder.Network{}}
 	defer func() {
 		for _, stage := range []*[]func(){&n.beforeHandover, &n.packetPath, &n.rest} {
 			undo(stage)
@@ -128,7 +133,7 @@ func (n *node) start() error {
 	tuneCollector()
 	// The data directory comes first: its lock shows that no other process is
 	// this node, whose addresses and devices would otherwise be disturbed.
-	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.startTETRA, n.startGuard, n.serveAdmin} {
+	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.startTETRA, n.startM9, n.startGuard, n.serveAdmin} {
 		if err := step(); err != nil {
 			return err
 		}

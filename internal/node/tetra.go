@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/actors/mlm"
 	"github.com/roamgate/roamgate/actors/pfe"
 	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/fsm/ipi"
@@ -56,6 +57,7 @@ func (n *node) startTETRA() error {
 	if err != nil {
 		return err
 	}
+	n.users = append(n.users, mlm.Source{Machines: []string{isimm.IVDB, isimm.IPContext}, Binding: n.tetra.Location})
 	if n.admin.AddTETRA(n.tetra); n.config.Admin.Drills {
 		n.admin.AddTETRADrills(n.tetra)
 	}

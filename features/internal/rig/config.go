@@ -78,6 +78,7 @@ func (n *Node) writeConfig() error {
 	if err != nil {
 		return err
 	}
+	r.floats = strings.Contains(string(text), "interface:")
 	return os.WriteFile(n.Config, text, 0o600)
 }
 

@@ -53,6 +53,7 @@ type Rig struct {
 	base [3]byte
 	// place is 0, or counts the rigs beside another. guests is their number.
 	place, guests int
+	floats bool // some address
 	claim         net.Listener
 	hosts         []*Host
 }
@@ -174,7 +175,7 @@ func (r *Rig) Settle(ctx context.Context) error {
 			if i == 0 {
 				leader = s.Leader
 			}
-			if !s.Ready || s.Leader == "" || s.Leader != leader || s.Holder != leader || s.Disk != "" {
+			if !s.Ready || s.Leader == "" || s.Leader != leader || s.Holder != leader && r.floats || s.Disk != "" {
 				return fmt.Errorf("%s has not settled: %+v", n.ID, s.Status)
 			}
 		}

@@ -41,7 +41,7 @@ var gatewaySteps = []step{
 	},
 	{
 		`the (output|log) contains "(.+)"`, `the output|log contains "TEXT"`,
-		"Looks in what the last command printed; `status` and `contexts list` are repeated until it is there. Or waits for it in the nodes' logs.",
+		"Looks in what the last command printed; `status` and lists are repeated until it is there. Or waits for it in the nodes' logs.",
 		(*world).contains,
 	},
 	{`(\S+) (?:passes|pass)`, "DURATION passes", "Waits, as in `1500ms passes`.", (*world).wait},
@@ -150,7 +150,7 @@ func (w *world) operate(args []string, _ argument) error {
 	if w.output, err = nodes[0].Run(words...); err != nil {
 		return err
 	}
-	if w.askAgain = nil; strings.HasPrefix(args[0], "status") || strings.HasPrefix(args[0], "contexts list") {
+	if w.askAgain = nil; words[0] == "status" || slices.Contains(words, "list") {
 		w.askAgain = func() (string, error) { return nodes[0].Run(words...) }
 	}
 	// The lab follows what the operator does to the membership.

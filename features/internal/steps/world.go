@@ -50,6 +50,9 @@ type world struct {
 	heard          map[string]giPacket // last, by party
 	registrationID uint64
 	tetra          networks
+	entities       map[string]*entity
+	diameter       *diameterPeer
+	acknowledged   chan []string // the users that a proxy has registered
 
 	mu         sync.Mutex
 	messages   []message
@@ -102,6 +105,7 @@ func vocabulary() []group {
 		{"The gateway", gatewaySteps}, {"Signalling", signallingSteps}, {"Packets", packetSteps},
 		{"Servers and agents", serverSteps}, {"Faults", faultSteps}, {"Charging", chargingSteps},
 		{"TETRA networks", tetraSteps}, {"Between TETRA networks", isiSteps},
+		{"The location service", m9Steps}, {"A Diameter peer", diameterSteps},
 	}
 }
 
@@ -146,8 +150,8 @@ func (w *world) perform(s step, args []string, at *godog.Step) error {
 	if err := w.ctx.Err(); err != nil {
 		return err
 	}
-	if w.rig == nil && s.pattern != gatewaySteps[0].pattern && s.pattern != tetraSteps[0].pattern {
-		return errors.New(`begin with "a gateway of 1 node" or "the TETRA networks A and B"`)
+	if w.rig == nil && s.pattern != gatewaySteps[0].pattern && s.pattern != tetraSteps[0].pattern && s.pattern != m9Steps[0].pattern {
+		return errors.New(`begin with "a gateway of 1 node", "the TETRA networks A and B" or "these M9 entities:"`)
 	}
 	var given argument
 	if at.Argument != nil && at.Argument.DocString != nil {
@@ -172,7 +176,13 @@ func (w *world) perform(s step, args []string, at *godog.Step) error {
 		if w.tetra.Lab != nil {
 			return fmt.Errorf("%w\n%s", err, w.tetra.Logs())
 		}
-		return fmt.Errorf("%w\n%s", err, w.rig.Logs())
+		logs := w.rig.Logs()
+		for _, e := range w.entities {
+			if e.rig != w.rig {
+				logs += "=== " + e.name + "\n" + e.rig.Logs()
+			}
+		}
+		return fmt.Errorf("%w\n%s", err, logs)
 	}
 	return err
 }
@@ -184,6 +194,11 @@ func (w *world) close(failure error) (err error) {
 	}
 	if w.tetra.Lab != nil && failure == nil {
 		err = w.tetra.Crashed()
+	}
+	for _, e := range w.entities {
+		if failure == nil {
+			err = errors.Join(err, e.rig.Crashed())
+		}
 	}
 	for _, c := range slices.Backward(w.closers) {
 		err = errors.Join(err, c.Close())

@@ -15,12 +15,16 @@ import (
 	"github.com/roamgate/roamgate/fsm/aaa"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/dhcp"
+	"github.com/roamgate/roamgate/fsm/ihoss"
 	"github.com/roamgate/roamgate/fsm/ipi"
 	"github.com/roamgate/roamgate/fsm/isimm"
+	"github.com/roamgate/roamgate/fsm/l2tp"
 	"github.com/roamgate/roamgate/fsm/m9"
 	"github.com/roamgate/roamgate/fsm/mip"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/fsm/ppp"
+	"github.com/roamgate/roamgate/fsm/x25"
 )
 
 var update = flag.Bool("update", false, "rewrite the generated parts of the docs")
@@ -68,6 +72,11 @@ func machines() []describedMachine {
 		{dhcp.NewRelay(), "A lease that a mobile holds itself. `dhcpv6-relay` has the same table."},
 		{mip.NewVisitor(), "The foreign agent's entry for one context."},
 		{mip.NewBinding(), "The home agent's entry for one mobile node."},
+		{ppp.New(nil), "A PPP link that ends here. LCP, IPCP and IPV6CP each run the automaton of RFC 1661 4.1 within it."},
+		{l2tp.NewTunnel(nil), "The control connection to one LNS."},
+		{l2tp.NewCall(nil), "A context's call in that tunnel."},
+		{ihoss.New(nil), "A context's connection to its Internet host."},
+		{x25.New(nil), "A DTE's interface. Each of its logical channels has a state of X.25 annex B within it."},
 
 		{isimm.NewIHDB(mm), "A TETRA subscriber at its home."},
 		{isimm.NewIVDB(mm), "A radio in the network where it is."},

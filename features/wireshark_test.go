@@ -23,20 +23,25 @@ import (
 	"github.com/roamgate/roamgate/transport/gtp"
 )
 
+// captureSpecs runs some specs. The gateway's addresses end in 100 and the peers' do not.
+func captureSpecs(t *testing.T, filter, tags string) *capture {
+	lacking(t, rig.CanIsolate())
+	needPrograms(t, "ethtool")
+	host := must(rig.NewHost(true))(t)
+	t.Cleanup(host.Close)
+	check(t, host.IP("link set dev lo up"))
+	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
+	c := startCapture(t, host, "lo", filter)
+	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", tags))(t)
+	return c
+}
+
 // The specs make the gateway send every message that it has.
 func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it runs the specs a second time")
 	}
-	lacking(t, rig.CanIsolate())
-	needPrograms(t, "ethtool")
-	host := must(rig.NewHost(true))(t)
-	defer host.Close()
-	check(t, host.IP("link set dev lo up"))
-	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
-	// The gateway's addresses end in 100 and the peers' do not.
-	c := startCapture(t, host, "lo", "udp and ip[15] = 100")
-	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", "@gtp,@gi and not @root"))(t)
+	c := captureSpecs(t, "udp and ip[15] = 100", "@gtp,@gi and not @root")
 
 	// Some scenarios forward packets that are odd on purpose.
 	c.expectSound("!(udp.port == 40000 || ip.flags.mf == 1)")
@@ -51,6 +56,20 @@ func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
 			t.Errorf("no %v was captured", kind)
 		}
 	}
+}
+
+func TestTsharkReadsOurPPPL2TPAndX25(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs the specs a second time")
+	}
+	c := captureSpecs(t, "ip[15] = 100 or tcp dst port 1998", "@RFC-1661,@RFC-2661,@29.061-10.2.2,@29.061-10.3 and not @cluster")
+	for filter, field := range map[string]string{"gtp && lcp": "ppp.code", "gtp && ipcp": "ppp.code", "l2tp": "l2tp.avp.message_type", "xot": "x25.type"} {
+		c.expectSound(filter)
+		if kinds := slices.Compact(slices.Sorted(slices.Values(c.values(filter, field)))); len(kinds) < 2 {
+			t.Errorf("%s has only %q", filter, kinds)
+		}
+	}
+	expect(t, strings.Join(c.values("xot", "x25.calling_address", "-e", "x25.called_address"), "\n"), "26201000\t3110")
 }
 
 func TestTsharkReadsTheSameBitRates(t *testing.T) {

@@ -20,17 +20,20 @@ const (
 	complaint                          // to be answered with an ICMP error
 	served                             // from a network's server, for the gateway itself
 	detour                             // a packet that a shortcut could have taken
+	control                            // a frame that steers a link
+	stream                             // a frame of a stream that the leader relays
 	exceptionKinds
 )
 
-// Exceptions a second: of each kind on one node, and of one bearer.
 const (
-	bearerRate    = 20
 	maxExceptions = 4096
 	maxKept       = 2048 // octets of one
 )
 
-var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000, served: 50000, detour: 200}
+// Exceptions a second: of each kind on one node, and of one bearer.
+var exceptionRates = [exceptionKinds]time.Duration{signalling: 5000, strangeTunnel: 200, local: 10000, complaint: 1000, served: 50000, detour: 200, control: 10000, stream: 50000}
+
+var bearerRates = [exceptionKinds]time.Duration{local: 20, complaint: 20, control: 50, stream: 2000}
 
 type exception struct {
 	kind    exceptionKind
@@ -52,7 +55,7 @@ func (w *worker) refuse(why outcome, problem ip.Problem, n *Network, origin *Bea
 
 func (w *worker) except(e exception) {
 	now := w.clock()
-	if e.bearer != nil && !e.bearer.Meter.exceptions.take(now, time.Second/bearerRate, time.Second) ||
+	if e.bearer != nil && !e.bearer.Meter.exceptions.take(now, time.Second/bearerRates[e.kind], time.Second) ||
 		!w.pool.rates[e.kind].take(now, time.Second/exceptionRates[e.kind], time.Second/2) {
 		w.counts[exceptionShed]++
 		return
@@ -84,6 +87,8 @@ func (p *Pool) serveExceptions() error {
 				p.serveLocal(&e)
 			case served:
 				e.network.Local(nil, e.data)
+			case control, stream:
+				e.bearer.session.Framing.Serve(e.bearer.session.Owner, e.data)
 			case detour:
 				e.network.Shortcuts.Wanted(e.header.Src, e.header.Dst)
 			default:

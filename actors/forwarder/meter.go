@@ -92,7 +92,7 @@ const (
 
 func (m *Meter) count(n *Network, way ip.Direction, remote netip.Addr, octets int) {
 	c := &m.rest
-	if s := m.slots.Load(); s != nil {
+	if s := m.slots.Load(); s != nil && remote.IsValid() {
 		c = s.find(n.class(remote), c)
 	}
 	c[way-1].octets.Add(uint64(octets))

@@ -23,6 +23,7 @@ type Session struct {
 	// counts, and a packet without one is dropped. If nil, Bearers[0] takes all.
 	Steering []Steer
 	Mobility *Mobility
+	Framing  Framing // nil if its bearers carry bare IP packets
 	// IdleLimit, if set, has its use reported.
 	IdleLimit time.Duration
 }

@@ -24,6 +24,7 @@ type worker struct {
 	now     time.Duration // of this batch; 0 until asked for
 	header  ip.Header
 	scratch [datagram.MaxHeader]byte
+	prefix  [maxPrefix]byte
 	counts  [outcomes]uint64
 	copies  []byte // of the packets that have grown a header
 
@@ -87,6 +88,11 @@ func (w *worker) uplink(side *Side, from netip.AddrPort, datagram []byte) {
 		w.counts[unknownTunnel]++
 		w.except(exception{kind: strangeTunnel, side: side, from: from, id: id})
 		return
+	}
+	if framing := b.session.Framing; framing != nil {
+		if packet = framing.Up(Lane{w}, b, packet); packet == nil {
+			return
+		}
 	}
 	w.counts[w.up(b, packet)]++
 }
@@ -194,8 +200,11 @@ func (w *worker) toSession(s *Session, origin *Bearer, packet []byte) outcome {
 		return overRate
 	}
 	h.ClampMSS(packet, n.Advertisement.MTU)
-	b.Meter.count(n, ip.Downlink, h.Src, h.Len)
-	return w.tunnel(b, packet)
+	result := w.tunnel(b, packet)
+	if result == sentDown {
+		b.Meter.count(n, ip.Downlink, h.Src, h.Len)
+	}
+	return result
 }
 
 func (s *Session) steer(h *ip.Header) *Bearer {
@@ -225,6 +234,16 @@ func (g *Guard) forbids(h *ip.Header) bool {
 }
 
 func (w *worker) tunnel(b *Bearer, packet []byte) outcome {
+	var prefix []byte
+	if s := b.session; s.Framing != nil {
+		if prefix, packet = s.Framing.Down(w.prefix[:0], s.Owner, packet); packet == nil {
+			return noBearer
+		}
+	}
+	return w.frame(b, prefix, packet)
+}
+
+func (w *worker) frame(b *Bearer, prefix, packet []byte) outcome {
 	writer := w.writer(b.Side, b.Peer.Addr())
 	if writer == nil {
 		return noBearer
@@ -234,7 +253,7 @@ func (w *worker) tunnel(b *Bearer, packet []byte) outcome {
 	if sequenced {
 		seq = uint16(b.Meter.seq.Add(1) - 1)
 	}
-	writer.Add(b.Peer, b.DSCP<<2, b.Side.access.Header(w.scratch[:0], b.PeerID, len(packet), seq, sequenced), packet)
+	writer.Add(b.Peer, b.DSCP<<2, append(b.Side.access.Header(w.scratch[:0], b.PeerID, len(prefix)+len(packet), seq, sequenced), prefix...), packet)
 	return sentDown
 }
 

@@ -49,13 +49,13 @@ func (g *Gateway) admitted(id string, o pdp.Admitted) {
 	}
 	refused := func(_ fsm.Signal, err error) {
 		if errors.Is(err, ErrAddressInUse) {
-			g.count("granted_address_in_use")
+			g.Count("granted_address_in_use")
 			g.connections.Send(id, access.Denied{ID: o.ID, Cause: gprs.AddressesOccupied, InUse: true}, nil)
 		}
 	}
 	for _, addr := range o.Address.Held() {
 		if !apn.Routes(o.IMSI, addr) {
-			g.count("granted_address_out_of_range")
+			g.Count("granted_address_out_of_range")
 			g.connections.Send(id, access.Denied{ID: o.ID, Cause: gprs.SystemFailure}, nil)
 			return
 		}
@@ -72,17 +72,19 @@ func (g *Gateway) admitted(id string, o pdp.Admitted) {
 
 func (g *Gateway) respondLater(o pdp.Respond) {
 	response := g.respond(&request{message: gtp.New(gtp.CreateRequest, 0, o.Origin.Seq)}, o.Answer)
-	g.count(answerCounts[o.Answer.Cause])
+	g.Count(answerCounts[o.Answer.Cause])
 	g.options.Wire.Originate(Datagram{To: o.Origin.From, Payload: response})
 }
 
 // Assign gives a connection the address that its mobile has got, on the leader.
-func (g *Gateway) Assign(a access.Assignment, done func(error)) {
+func (g *Gateway) Assign(a access.Assignment, done func(error)) { g.assign(a, done, maxAttempts) }
+
+func (g *Gateway) assign(a access.Assignment, done func(error), attempts int) {
 	id := a.Session.Connection
 	settled := func(reply fsm.Signal, err error) {
 		switch {
-		case errors.Is(err, errCleared):
-			g.Assign(a, done)
+		case errors.Is(err, errCleared) && attempts > 1:
+			g.assign(a, done, attempts-1)
 		case err == nil && reply == nil:
 			done(ErrNoContext)
 		default:
@@ -117,7 +119,11 @@ func (g *Gateway) holding(key string) *pdp.Connection {
 // Deactivate ends a connection and tells the SGSN, on the leader.
 func (g *Gateway) Deactivate(c *pdp.Connection, why pdp.Reason, done func(error)) {
 	id, _ := g.connections.Holder(pdp.TEIDKey(c.TEID))
-	g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: why}, func(_ fsm.Signal, err error) { done(err) })
+	g.deactivate(id, why, func(_ fsm.Signal, err error) { done(err) })
+}
+
+func (g *Gateway) deactivate(id string, why pdp.Reason, done func(fsm.Signal, error)) {
+	g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: why}, done)
 }
 
 // ToMobile sends a packet of the gateway's own through a session's tunnel.
@@ -135,6 +141,3 @@ func (g *Gateway) toPeer(peer gprs.Endpoint, packet []byte) {
 func (g *Gateway) ToNetwork(apn gprs.APN, packet []byte) {
 	g.options.Wire.Originate(Datagram{APN: apn, Payload: packet})
 }
-
-// Count raises one of the counts of [Status]. name must be from a fixed set.
-func (g *Gateway) Count(name string) { g.count(name) }

@@ -31,10 +31,19 @@ type APN struct {
 	Statics []Static
 	Police  bool
 	Network *forwarder.Network
+	// Types are the PDP types that it serves beside IP.
+	Types map[gprs.PDPType]Type
 
 	pools  [2]*pool.Pool
 	byIMSI map[gprs.IMSI]*Static
 	owners map[string]*Static // by address key
+}
+
+// Type is a PDP type that is not IP.
+type Type struct {
+	// Carries is the type of the addresses that its contexts get, or 0.
+	Carries gprs.PDPType
+	Framing forwarder.Framing
 }
 
 // Static is a subscriber's own address.
@@ -66,6 +75,21 @@ func (a *APN) poolOf(addr netip.Addr) *pool.Pool {
 }
 
 func (a *APN) owner(addr netip.Addr) *Static { return a.owners[pdp.AddressKey(a.Name, addr)] }
+
+// offer decides what can be of an End User Address without state.
+func (a *APN) offer(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (o pdp.Offer) {
+	t, other := a.Types[asked.Type]
+	if !other {
+		o.Address, o.Cause = a.grant(imsi, asked, dualBearer)
+		return o
+	}
+	if o.Outer, o.Cause = asked, gprs.Accepted; t.Carries != 0 {
+		if o.Address, o.Cause = a.grant(imsi, gprs.Address{Type: t.Carries}, true); o.Cause.OK() {
+			o.Cause = gprs.Accepted
+		}
+	}
+	return o
+}
 
 // grant decides the PDP type, and the addresses that are not for a pool to
 // pick (TS 29.060 7.3.2, TS 29.061 11.3). It depends on no state.

@@ -71,7 +71,7 @@ func (g *Gateway) serveCommand(request []byte, respond responder) {
 	case !held:
 		respond([]byte{1}, nil)
 	case c.Action == End:
-		g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: pdp.OperatorAction}, done)
+		g.deactivate(id, pdp.OperatorAction, done)
 	case c.Action == Modify:
 		g.connections.Send(id, pdp.Modify{Seq: g.nextSeq(), NSAPI: c.NSAPI, Uplink: c.Uplink, Downlink: c.Downlink}, done)
 	case c.Action == Crash:
@@ -88,6 +88,7 @@ type Context struct {
 	MSISDN gprs.MSISDN `json:"msisdn,omitempty"`
 	APN    gprs.APN    `json:"apn"`
 	State  fsm.State   `json:"state"`
+	Type   string      `json:"pdp_type"`
 	gprs.Address
 	TEID       gprs.TEID       `json:"teid"`
 	ChargingID gprs.ChargingID `json:"charging_id"`
@@ -111,7 +112,7 @@ func (g *Gateway) Contexts(prefix string, limit int) []Context {
 		c := &instance.Data
 		for _, x := range c.Contexts {
 			contexts = append(contexts, Context{
-				IMSI: c.IMSI, NSAPI: x.NSAPI, MSISDN: c.MSISDN, APN: c.APN, State: instance.State, Address: c.Address,
+				IMSI: c.IMSI, NSAPI: x.NSAPI, MSISDN: c.MSISDN, APN: c.APN, State: instance.State, Type: c.Address.Type.String(), Address: c.Address,
 				TEID: x.TEID, ChargingID: x.ChargingID, SGSN: c.SGSN, UserPlane: x.Peer, Filters: len(x.TFT),
 				Class: x.QoS.Class().String(), Uplink: x.QoS.MaxRate(ip.Uplink).String(), Downlink: x.QoS.MaxRate(ip.Downlink).String(),
 			})

@@ -29,11 +29,11 @@ const (
 // state is answered here, with or without a leader.
 func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	if !g.maySignal(from.Addr()) {
-		g.count("dropped_not_an_sgsn")
+		g.Count("dropped_not_an_sgsn")
 		return
 	}
 	if len(datagram) > MaxSignal {
-		g.count("dropped_malformed")
+		g.Count("dropped_malformed")
 		return
 	}
 	encoded := g.arrive(from, datagram)
@@ -42,11 +42,11 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	m := &r.message
 	switch {
 	case errors.Is(err, gtp.ErrVersion) && m.Type != gtp.VersionNotSupported:
-		g.count("version_not_supported")
+		g.Count("version_not_supported")
 		reply(gtp.New(gtp.VersionNotSupported, 0, 0).Encode())
 		return
 	case err != nil, !m.HasSeq, r.refusal != 0 && (m.Type.Response() == 0 || m.Type == gtp.EchoRequest):
-		g.count("dropped_malformed")
+		g.Count("dropped_malformed")
 		return
 	case r.refusal == gprs.UnknownExtension:
 		reply(supportedExtensions())
@@ -55,7 +55,7 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	switch m.Type {
 	case gtp.EchoRequest:
 		if counter, known := g.restartCounter(); known {
-			g.count("echo")
+			g.Count("echo")
 			reply(gtp.New(gtp.EchoResponse, 0, m.Seq, gtp.Recovery.With(counter)).Encode())
 		}
 		if g.restarted(r) {
@@ -66,7 +66,7 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	case gtp.EchoResponse, gtp.UpdateResponse, gtp.DeleteResponse, gtp.NotificationResponse:
 		g.relay(r, encoded)
 	default:
-		g.count("dropped_unexpected")
+		g.Count("dropped_unexpected")
 	}
 }
 
@@ -145,7 +145,7 @@ func (g *Gateway) fallback(r *request) []byte {
 		}
 	}
 	if r.message.Type != gtp.CreateRequest {
-		g.count("dropped_unserved")
+		g.Count("dropped_unserved")
 		return nil
 	}
 	g.refusals.add(r.id.Digest, g.engine.Now())
@@ -165,7 +165,7 @@ func (g *Gateway) answer(to netip.AddrPort, response []byte) {
 	}
 	// A Cause has the lowest type there is, so it comes first.
 	if len(response) > gtp.MaxHeaderLen+1 && response[gtp.MaxHeaderLen] == gtp.Cause.Type {
-		g.count(answerCounts[response[gtp.MaxHeaderLen+1]])
+		g.Count(answerCounts[response[gtp.MaxHeaderLen+1]])
 	}
 	g.options.Wire.Reply(Datagram{To: to, Payload: response})
 }

@@ -138,8 +138,8 @@ func (g *Gateway) restartCounter() (uint8, bool) {
 
 func (g *Gateway) nextSeq() uint16 { return uint16(g.seq.Add(1)) }
 
-// count takes names from a fixed set, never from a peer.
-func (g *Gateway) count(name string) {
+// Count raises one of the counts of [Status]. name is from a fixed set, never from a peer.
+func (g *Gateway) Count(name string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.counts[name]++

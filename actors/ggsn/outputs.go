@@ -3,9 +3,11 @@ package ggsn
 import (
 	"net/netip"
 
+	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/transport/gtp"
 )
 
@@ -31,17 +33,25 @@ func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
 	switch o := output.(type) {
 	case pdp.Ask:
 		if o.Reason != "" {
-			g.ask(id, o.SGSN.Addr, gtp.New(gtp.DeleteRequest, o.SGSN.TEID, o.Seq, gtp.Teardown.With(1), gtp.NSAPI.With(o.NSAPI)))
+			g.ask(id, o.SGSN.Addr, gtp.New(gtp.DeleteRequest, o.SGSN.TEID, o.Seq,
+				gtp.Cause.If(o.Reason == gprs.ConnectionLost, gprs.ReactivationRequested), gtp.Teardown.With(1), gtp.NSAPI.With(o.NSAPI)))
 			return
 		}
 		g.ask(id, o.SGSN.Addr, gtp.New(gtp.UpdateRequest, o.SGSN.TEID, o.Seq,
 			gtp.IMSI.With(o.IMSI), gtp.NSAPI.With(o.NSAPI), gtp.EndUserAddress.If(o.Address.Type != 0, o.Address), gtp.QoS.If(o.QoS != nil, o.QoS),
 			gtp.DirectTunnelFlags.If(o.PeerLost, gtp.ErrorIndicationSeen)))
 	case pdp.Expired:
-		g.connections.Send(id, pdp.Deactivate{Seq: g.nextSeq(), Reason: o.Reason}, nil)
+		g.deactivate(id, o.Reason, nil)
 	case pdp.Advertise:
 		if apn := g.apns[o.APN]; apn != nil && apn.Network != nil {
-			g.toPeer(o.Peer, apn.Network.Advertise(o.Prefix))
+			packet := apn.Network.Advertise(o.Prefix)
+			if framing := apn.Types[o.Type].Framing; framing != nil {
+				header, payload := framing.Down(nil, forwarder.TunnelID(g.connection(id).TEID), packet)
+				if packet = append(header, payload...); payload == nil {
+					return
+				}
+			}
+			g.toPeer(o.Peer, packet)
 		}
 	case pdp.Admitted:
 		g.admitted(id, o)

@@ -155,7 +155,7 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 		*cause = gprs.UnknownAPN
 	default:
 		c.APN = apn.Name
-		c.Offer.Address, c.Offer.Cause = apn.grant(c.IMSI, asked, gtp.CommonFlags.Or(m)&gtp.DualAddressBearer != 0)
+		c.Offer = apn.offer(c.IMSI, asked, gtp.CommonFlags.Or(m)&gtp.DualAddressBearer != 0)
 		if !c.Offer.Cause.OK() {
 			*cause = c.Offer.Cause
 		}

@@ -113,7 +113,7 @@ func (s *Service) Reply(d Datagram) {
 	select {
 	case s.outgoing <- d:
 	default:
-		s.count("send_failed")
+		s.Count("send_failed")
 	}
 }
 
@@ -143,7 +143,7 @@ func (s *Service) write() {
 		}
 		for _, w := range writers {
 			for range w.Flush() {
-				s.count("send_failed")
+				s.Count("send_failed")
 			}
 		}
 	}

@@ -70,6 +70,9 @@ func (u *userPlane) session(c *pdp.Connection, before *forwarder.Session) *forwa
 	apn := u.apns[c.APN]
 	s := forwarder.NewSession(apn.Network, len(c.Contexts))
 	s.Owner, s.Steering, s.IdleLimit = forwarder.TunnelID(c.TEID), steering(c.Contexts), cmp.Or(c.Grant().Idle, apn.Profile.Idle)
+	if s.Framing = apn.Types[c.Address.Type].Framing; s.Framing == nil && !c.Address.Type.IsIP() {
+		return nil // its type is no longer configured
+	}
 	if c.Address.IPv4 != gprs.DeferredIPv4 {
 		s.IPv4 = c.Address.IPv4
 	}
@@ -155,22 +158,22 @@ func (u *userPlane) Signal(from netip.AddrPort, datagram []byte) {
 	h, _, err := gtp.ParseHeader(datagram)
 	switch {
 	case errors.Is(err, gtp.ErrExtension):
-		g.count("user_plane_unknown_extension")
+		g.Count("user_plane_unknown_extension")
 		g.Reply(Datagram{To: netip.AddrPortFrom(from.Addr(), gtp.UserPort), User: true, Payload: supportedExtensions()})
 	case err != nil:
-		g.count("user_plane_malformed")
+		g.Count("user_plane_malformed")
 	case h.Type == gtp.EchoRequest:
-		g.count("echo")
+		g.Count("echo")
 		g.Reply(Datagram{To: from, User: true, Payload: gtp.New(gtp.EchoResponse, 0, h.Seq, gtp.Recovery.With(0)).Encode()})
 	case h.Type == gtp.ErrorIndication:
 		m, err := gtp.Parse(datagram)
 		teid, named := gtp.TEIDData.Get(&m)
 		if _, known := g.index.tunnel(gprs.Endpoint{Addr: from.Addr(), TEID: teid}); known && named && err == nil {
-			g.count("error_indication_received")
+			g.Count("error_indication_received")
 			g.store.Ask(signalService, g.arrive(from, datagram), patience, func([]byte, error) {})
 		}
 	default:
-		g.count("user_plane_unexpected")
+		g.Count("user_plane_unexpected")
 	}
 }
 
@@ -183,7 +186,7 @@ func (u *userPlane) Unknown(from netip.AddrPort, id forwarder.TunnelID) {
 	}
 	g.store.Ask(signalService, g.arrive(from, gtp.Encapsulate(gprs.TEID(id), nil)), patience, func(indication []byte, err error) {
 		if err == nil && len(indication) > 0 {
-			g.count("error_indication_sent")
+			g.Count("error_indication_sent")
 			g.Reply(Datagram{To: netip.AddrPortFrom(from.Addr(), gtp.UserPort), User: true, Payload: indication})
 		}
 	})

@@ -96,6 +96,7 @@ var (
 		pdp.NormalRelease: radius.UserRequest, pdp.Replaced: radius.UserRequest, pdp.IdleLimit: radius.IdleTimeout,
 		pdp.LifetimeLimit: radius.SessionTimeout, pdp.OperatorAction: radius.AdminReset, pdp.Disconnected: radius.AdminReset,
 		pdp.SGSNRestart: radius.LostCarrier, pdp.PathFailure: radius.LostCarrier, pdp.TunnelLost: radius.LostCarrier, pdp.LeaseLost: radius.LostService,
+		gprs.LinkTerminated: radius.UserRequest, gprs.RemoteRelease: radius.LostService, gprs.ConnectionLost: radius.LostService,
 	}
 )
 

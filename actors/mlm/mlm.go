@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/roamgate/roamgate/actors"
@@ -79,32 +80,17 @@ func New(engine *actors.Engine, s Settings) (*Entity, error) {
 
 // Run holds the connections and publishes bindings during each term that this node leads.
 func (e *Entity) Run(ctx context.Context) error {
-	const glance = 20 * time.Millisecond
-	for ; ctx.Err() == nil; time.Sleep(glance) {
-		term, leading := e.engine.Store().Leading()
-		if !leading {
-			continue
-		}
+	return e.engine.WhileLeading(ctx, func(term context.Context) error {
 		listeners, err := e.Listen()
 		if err != nil {
 			return err
 		}
-		lead, resign := context.WithCancel(ctx)
-		published := make(chan struct{})
-		go func() {
-			defer close(published)
-			e.publish(lead)
-		}()
-		go func() {
-			defer resign()
-			for now := term; leading && now == term && lead.Err() == nil; time.Sleep(glance) {
-				now, leading = e.engine.Store().Leading()
-			}
-		}()
-		e.node.Run(lead, listeners)
-		<-published
-	}
-	return nil
+		var publishing sync.WaitGroup
+		defer publishing.Wait()
+		publishing.Go(func() { e.publish(term) })
+		e.node.Run(term, listeners)
+		return nil
+	})
 }
 
 // Peers tells of each peer whether this node is connected to it.

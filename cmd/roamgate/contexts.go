@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -33,7 +34,7 @@ func (c listContextsCmd) Run(ctx context.Context) error {
 		w := newTable()
 		fmt.Fprintln(w, "IMSI\tNSAPI\tAPN\tADDRESS\tSGSN\tSTATE\tCLASS\tUP\tDOWN")
 		for _, x := range contexts {
-			addresses := strings.Trim(fmt.Sprint(x.All()), "[]")
+			addresses := cmp.Or(strings.Trim(fmt.Sprint(x.All()), "[]"), string(x.X121), x.Type)
 			fmt.Fprintf(w, "%s\t%d\t%s\t%s\t%v\t%s\t%s\t%s\t%s\n", x.IMSI, x.NSAPI, x.APN, addresses, x.SGSN.Addr, x.State, x.Class, x.Uplink, x.Downlink)
 		}
 		return w.Flush()

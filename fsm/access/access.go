@@ -21,6 +21,8 @@ func ID(id gprs.ChargingID) string { return strconv.FormatUint(uint64(id), 10) }
 type Session struct {
 	Connection   string `cbor:"1,keyasint"`
 	gprs.Session `cbor:"2,keyasint"`
+	// TEID is the gateway's end of its tunnels.
+	TEID gprs.TEID `cbor:"3,keyasint,omitzero"`
 }
 
 // NeedsIPv4 tells whether an IPv4 address is wanted and not yet found.
@@ -33,6 +35,13 @@ type (
 		Session     Session          `cbor:"1,keyasint"`
 		Nonce       uint32           `cbor:"2,keyasint"`
 		Credentials gprs.Credentials `cbor:"3,keyasint,omitzero"`
+		PCO         gprs.PCO         `cbor:"4,keyasint,omitempty"`
+	}
+	// Addressed answers an [Authenticate]. With a Cause, it refuses.
+	Addressed struct {
+		Cause   gprs.Cause   `cbor:"1,keyasint,omitzero"`
+		Address gprs.Address `cbor:"2,keyasint,omitzero"`
+		DNS     []netip.Addr `cbor:"3,keyasint,omitempty"`
 	}
 	// Activated says that the Create has been accepted, to an agent that asked.
 	Activated struct{}
@@ -57,9 +66,17 @@ type (
 		Cause gprs.Cause      `cbor:"2,keyasint"`
 		InUse bool            `cbor:"3,keyasint,omitzero"`
 	}
-	// Revoked ends a connection whose lease is lost.
+	// Revoked ends a connection. Without a Reason, its lease is lost.
 	Revoked struct {
-		ID gprs.ChargingID `cbor:"1,keyasint"`
+		ID     gprs.ChargingID `cbor:"1,keyasint"`
+		Reason gprs.Reason     `cbor:"2,keyasint,omitzero"`
+	}
+	// Authenticate is from the agent of a link, such as PPP, that has learnt who
+	// the user is. It asks the APN's other agents, and its pools, for addresses.
+	Authenticate struct {
+		ID          gprs.ChargingID  `cbor:"1,keyasint"`
+		Nonce       uint32           `cbor:"2,keyasint"`
+		Credentials gprs.Credentials `cbor:"3,keyasint"`
 	}
 	// Withdrawn takes back an [Assignment], unless a later one has overtaken it.
 	Withdrawn struct {
@@ -84,14 +101,16 @@ type Tunnel struct {
 	Reverse   bool       `cbor:"2,keyasint,omitzero"`
 }
 
-func (Begin) SignalName() string      { return "Begin" }
-func (Activated) SignalName() string  { return "Activated" }
-func (End) SignalName() string        { return "End" }
-func (Granted) SignalName() string    { return "Granted" }
-func (Denied) SignalName() string     { return "Denied" }
-func (Revoked) SignalName() string    { return "Revoked" }
-func (Withdrawn) SignalName() string  { return "Withdrawn" }
-func (Assignment) SignalName() string { return "Assignment" }
+func (Begin) SignalName() string        { return "Begin" }
+func (Activated) SignalName() string    { return "Activated" }
+func (Addressed) SignalName() string    { return "Addressed" }
+func (Authenticate) SignalName() string { return "Authenticate" }
+func (End) SignalName() string          { return "End" }
+func (Granted) SignalName() string      { return "Granted" }
+func (Denied) SignalName() string       { return "Denied" }
+func (Revoked) SignalName() string      { return "Revoked" }
+func (Withdrawn) SignalName() string    { return "Withdrawn" }
+func (Assignment) SignalName() string   { return "Assignment" }
 
 // Sender is an [fsm.Step] of any machine.
 type Sender interface {
@@ -114,7 +133,9 @@ func (s Session) Deny(step Sender, cause gprs.Cause) {
 }
 
 // Revoke ends the session.
-func (s Session) Revoke(step Sender) { step.Send(Connections, s.Connection, Revoked{s.ChargingID}) }
+func (s Session) Revoke(step Sender, why gprs.Reason) {
+	step.Send(Connections, s.Connection, Revoked{s.ChargingID, why})
+}
 
 // Withdraw leaves the session without an address that was assigned to it.
 func (s Session) Withdraw(step Sender, addr netip.Addr, serial uint32) {

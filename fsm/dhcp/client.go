@@ -238,7 +238,7 @@ func notExtended(s *step, n Nak) fsm.State {
 }
 
 func lost(s *step) fsm.State {
-	s.Data.Session.Revoke(s)
+	s.Data.Session.Revoke(s, gprs.LeaseLost)
 	return Init
 }
 

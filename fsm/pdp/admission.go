@@ -30,9 +30,12 @@ type Access struct {
 	// Serials are those of the latest assignments, IPv4 and IPv6.
 	Serials   [2]uint32  `cbor:"6,keyasint,omitzero"`
 	Admission *Admission `cbor:"7,keyasint,omitempty"`
+	// Link is the admission that the first agent has yet to ask for.
+	Link    *Admission `cbor:"8,keyasint,omitempty"`
+	Revoked Reason     `cbor:"9,keyasint,omitzero"`
 }
 
-// Admission is a Create that has not been answered yet.
+// Admission is a Create that has not been answered yet, or an [access.Authenticate].
 type Admission struct {
 	Request Request  `cbor:"1,keyasint"`
 	Origin  Origin   `cbor:"2,keyasint"`
@@ -97,14 +100,50 @@ func (c *Connection) Grant() gprs.Grant {
 	return c.Access.Grant
 }
 
-func admit(s *step, r Create, agents []string) fsm.State {
+// AgentsOf returns the machines that must grant an activation, in order.
+func (p Profile) AgentsOf(o Offer) []string {
+	if link := p.Links[o.Outer.Type]; link != "" {
+		return []string{link}
+	}
+	return p.Agents
+}
+
+func admit(s *step, r Create, agents []string, link bool) fsm.State {
 	s.Data.Access = &Access{ID: r.Offer.ChargingID, GGSN: r.Gateway.Control, Admission: &Admission{
 		Request: r.Request, Origin: r.Origin, Tunnel: r.Tunnel, Offer: r.Offer, PCO: r.PCO.WithoutCredentials(), Rest: agents,
 	}}
+	if a := s.Data.Access; link {
+		a.Admission.Offer.Address = gprs.Address{}
+		if r.Offer.Address.Type != 0 {
+			a.Link = &Admission{Origin: r.Origin, Tunnel: r.Tunnel, Offer: r.Offer}
+		}
+	}
 	s.Set(admission, AdmissionLimit)
 	askNext(s, r.Credentials)
 	return ActivePending
 }
+
+// authenticate begins the admission of a link's user, in a context that is active already.
+func (p Policy) authenticate(s *step, r access.Authenticate) fsm.State {
+	if a := s.Data.Access; s.Data.Has(r.ID) && a.Link != nil {
+		a.Admission, a.Link = a.Link, nil
+		a.Admission.Rest, a.Admission.Origin.Nonce = p.Profile(s.Data.APN).Agents, r.Nonce
+		s.Set(admission, AdmissionLimit)
+		askNext(s, r.Credentials)
+	}
+	return fsm.Same
+}
+
+// addressed ends that admission. The link ends the context, if it is refused.
+func addressed(s *step, answer access.Addressed) fsm.State {
+	a := s.Data.Access
+	a.Admission = nil
+	s.Reset(admission, admitted)
+	s.Send(a.Agents[0], access.ID(a.ID), answer)
+	return fsm.Same
+}
+
+func (c *Connection) admits(id gprs.ChargingID) bool { return c.Has(id) && c.Access.Admission != nil }
 
 func askNext(s *step, credentials gprs.Credentials) {
 	c := s.Data
@@ -114,9 +153,11 @@ func askNext(s *step, credentials gprs.Credentials) {
 		return
 	}
 	session := c.Describe(&Context{ChargingID: c.Access.ID, NSAPI: a.Tunnel.NSAPI, QoS: a.Tunnel.QoS})
-	session.Address = a.Offer.Address
+	if session.Address = a.Offer.Address; session.Address.Type == 0 {
+		session.Address = a.Offer.Outer
+	}
 	s.Send(a.Rest[0], access.ID(c.Access.ID), access.Begin{
-		Session: access.Session{Connection: a.Origin.Connection, Session: session}, Nonce: a.Origin.Nonce, Credentials: credentials,
+		Session: access.Session{Connection: a.Origin.Connection, Session: session, TEID: c.TEID}, Nonce: a.Origin.Nonce, Credentials: credentials, PCO: a.PCO,
 	})
 	c.Access.Agents, a.Rest = append(c.Access.Agents, a.Rest[0]), a.Rest[1:]
 }
@@ -129,7 +170,7 @@ func admittedAgain(s *step) fsm.State {
 }
 
 func granted(s *step, r access.Granted) fsm.State {
-	if !s.Data.Has(r.ID) {
+	if !s.Data.admits(r.ID) {
 		return fsm.Same
 	}
 	have, more, address := &s.Data.Access.Grant, r.Grant, &s.Data.Access.Admission.Offer.Address
@@ -139,6 +180,9 @@ func granted(s *step, r access.Granted) fsm.State {
 	if address.Type.HasIPv6() {
 		address.IPv6 = cmp.Or(more.IPv6, address.IPv6)
 		s.Data.HostRoute = address.IPv6 == gprs.DeferredIPv6
+	}
+	if more.X121 != "" {
+		s.Data.Access.Admission.Offer.Outer.X121 = more.X121
 	}
 	*have = gprs.Grant{
 		DNS: append(have.DNS, more.DNS...), Class: append(have.Class, more.Class...), User: cmp.Or(have.User, more.User),
@@ -152,8 +196,10 @@ func granted(s *step, r access.Granted) fsm.State {
 }
 
 func denied(s *step, r access.Denied) fsm.State {
-	if !s.Data.Has(r.ID) {
+	if !s.Data.admits(r.ID) {
 		return fsm.Same
+	} else if s.State() != ActivePending {
+		return addressed(s, access.Addressed{Cause: r.Cause})
 	}
 	a := s.Data.Access.Admission
 	respond(s, a, Answer{Cause: r.Cause, PeerTEID: a.Tunnel.Control.TEID})
@@ -166,6 +212,9 @@ func unadmitted(s *step) fsm.State {
 }
 
 func lostEarly(s *step, r access.Revoked) fsm.State {
+	if r.Reason != "" && r.Reason != LeaseLost {
+		return denied(s, access.Denied{ID: r.ID, Cause: gprs.NoResources})
+	}
 	return denied(s, access.Denied{ID: r.ID, Cause: gprs.AddressesOccupied})
 }
 
@@ -185,25 +234,32 @@ func endAgents(s *step, end access.End) {
 
 func (p Policy) complete(s *step, r Activate) fsm.State {
 	c := s.Data
-	if !c.Has(r.ID) {
+	if !c.admits(r.ID) {
 		return fsm.Same
 	}
 	a := c.Access.Admission
 	a.Offer.Address = r.Address
 	switch v4, v6 := r.Address.IPv4.IsValid(), r.Address.IPv6.IsValid(); {
-	case !v4 && !v6:
+	case !v4 && !v6 && r.Address.Type != 0:
 		return denied(s, access.Denied{ID: r.ID, Cause: gprs.AddressesOccupied})
+	case a.Offer.Outer.Type != 0:
 	case r.Address.Type == gprs.IPv4v6 && !v6:
 		a.Offer.Address.Type, a.Offer.Cause = gprs.IPv4, gprs.NetworkPreference
 	case r.Address.Type == gprs.IPv4v6 && !v4:
 		a.Offer.Address.Type, a.Offer.Cause = gprs.IPv6, gprs.NetworkPreference
 	}
-	c.Access.Admission = nil
-	s.Reset(admission, admitted)
-	respond(s, a, p.activate(s, a.Tunnel, a.Offer, a.PCO))
 	for _, agent := range a.Tell {
 		s.Send(agent, access.ID(r.ID), access.Activated{})
 	}
+	if profile := p.Profile(c.APN); s.State() != ActivePending {
+		c.Address.IPv4, c.Address.IPv6 = r.Address.IPv4, r.Address.IPv6
+		accountChanges(s)
+		p.startTimers(s, profile)
+		return addressed(s, access.Addressed{Address: c.Address, DNS: servers(c.Grant().DNS, profile.DNS)})
+	}
+	c.Access.Admission = nil
+	s.Reset(admission, admitted)
+	respond(s, a, p.activate(s, a.Tunnel, a.Offer, a.PCO))
 	return Active
 }
 
@@ -265,11 +321,12 @@ func revoked(s *step, r access.Revoked) fsm.State {
 	if !s.Data.Has(r.ID) {
 		return fsm.Same
 	}
-	return leaseLost(s)
+	s.Data.Access.Revoked = r.Reason
+	return revokeAgain(s)
 }
 
-func leaseLost(s *step) fsm.State {
-	s.Output(Expired{LeaseLost})
+func revokeAgain(s *step) fsm.State {
+	s.Output(Expired{cmp.Or(s.Data.Access.Revoked, LeaseLost)})
 	s.Set(revocation, expiredRetry)
 	return fsm.Same
 }

@@ -68,7 +68,7 @@ type Pending struct {
 }
 
 // Reason says why a context ended. It appears in charging records.
-type Reason string
+type Reason = gprs.Reason
 
 // The reasons.
 const (
@@ -82,7 +82,7 @@ const (
 	LifetimeLimit  Reason = "lifetime_limit"
 	OperatorAction Reason = "management_intervention"
 	Disconnected   Reason = "disconnect_request"
-	LeaseLost      Reason = "lease_lost"
+	LeaseLost             = gprs.LeaseLost
 )
 
 // Profile is what an APN's configuration says about its contexts.
@@ -96,6 +96,9 @@ type Profile struct {
 	Delivery       charging.Delivery
 	// Agents are the machines that must grant an activation, in order.
 	Agents []string
+	// Links has the agent that carries each PDP type that is not IP, where one does.
+	// It alone grants the activation.
+	Links map[gprs.PDPType]string
 }
 
 // Context returns the context of an NSAPI, or nil.
@@ -164,7 +167,7 @@ func keys(c *Connection) []string {
 	for _, addr := range c.Address.Held() {
 		keys = append(keys, c.AddressKey(addr))
 	}
-	if c.Access != nil && c.Access.Admission != nil {
+	if c.Access != nil && c.Access.Admission != nil && len(c.Contexts) == 0 {
 		keys = append(keys, ContextKey(c.IMSI, c.Access.Admission.Tunnel.NSAPI))
 	}
 	return keys

@@ -48,6 +48,7 @@ func New(p Policy) *fsm.Machine[Connection] {
 		going   = fsm.States{Inactive, ActivePending, InactivePending, Released}
 		gone    = fsm.States{Inactive, ActivePending, Released}
 		waiting = fsm.States{ActivePending}
+		asking  = fsm.States{ActivePending, Active, ModifyPending}
 		begun   = fsm.States{ActivePending, Active, ModifyPending, InactivePending}
 		ended   = fsm.States{Released}
 	)
@@ -62,16 +63,17 @@ func New(p Policy) *fsm.Machine[Connection] {
 			{In: live, On: once(remove), To: ended, Clause: "TS 29.060 7.3.5"},
 			{In: gone, On: once(unknown[Delete]), Clause: "TS 29.060 7.3.6"},
 
-			{In: waiting, On: fsm.Input(granted), Clause: "TS 29.061 11.2.1.2, step 6"},
-			{In: waiting, On: fsm.Timeout(admitted, admittedAgain), Clause: "ours"},
-			{In: waiting, On: fsm.Input(p.complete), To: fsm.States{Active, Released}, Clause: "TS 29.061 11.2.1.2, step 7"},
-			{In: waiting, On: fsm.Input(denied), To: ended, Clause: "TS 29.061 11.2.1.2, step 7"},
+			{In: serving, On: fsm.Input(p.authenticate), Clause: "TS 29.061 12.2.1.2, step 7"},
+			{In: asking, On: fsm.Input(granted), Clause: "TS 29.061 11.2.1.2, step 6"},
+			{In: asking, On: fsm.Timeout(admitted, admittedAgain), Clause: "ours"},
+			{In: asking, On: fsm.Input(p.complete), To: fsm.States{Active, Released}, Clause: "TS 29.061 11.2.1.2, step 7"},
+			{In: asking, On: fsm.Input(denied), To: ended, Clause: "TS 29.061 11.2.1.2, step 7"},
 			{In: waiting, On: fsm.Input(lostEarly), To: ended, Clause: "RFC 2131 4.4.5"},
-			{In: waiting, On: fsm.Timeout(admission, unadmitted), To: ended, Clause: "ours"},
+			{In: asking, On: fsm.Timeout(admission, unadmitted), To: ended, Clause: "ours"},
 			{In: serving, On: fsm.Input(p.readdress), To: fsm.States{ModifyPending}, Clause: "TS 29.061 11.2.1.3, 13.2.1"},
 			{In: live, On: fsm.Input(withdrawn), Clause: "ours"},
 			{In: serving, On: fsm.Input(revoked), Clause: "RFC 2131 4.4.5"},
-			{In: serving, On: fsm.Timeout(revocation, leaseLost), Clause: "ours"},
+			{In: serving, On: fsm.Timeout(revocation, revokeAgain), Clause: "ours"},
 
 			{In: fsm.States{Active}, On: fsm.Input(p.modify), To: fsm.States{ModifyPending}, Clause: "TS 29.060 7.3.3"},
 			{In: fsm.States{ModifyPending}, On: fsm.Save[Connection, Modify](), Clause: "TS 29.060 7.3.3"},

@@ -29,10 +29,10 @@ func (p Policy) create(s *step, r Create) fsm.State {
 		}
 		s.Reset(forget)
 	}
-	if len(profile.Agents) > 0 {
+	if agents := profile.AgentsOf(r.Offer); len(agents) > 0 {
 		release(s, Replaced)
 		begin()
-		return admit(s, r, profile.Agents)
+		return admit(s, r, agents, profile.Links[r.Offer.Outer.Type] != "")
 	}
 	// With the pool empty, the context that is replaced gives up its address.
 	if c.APN == r.APN && address.Type.HasIPv4() {
@@ -55,10 +55,14 @@ func (p Policy) create(s *step, r Create) fsm.State {
 // activate adds the primary context.
 func (p Policy) activate(s *step, t Tunnel, offer Offer, pco gprs.PCO) Answer {
 	c, profile := s.Data, p.Profile(s.Data.APN)
-	c.Address = offer.Address
+	if c.Address = offer.Address; offer.Outer.Type != 0 {
+		c.Address.Type, c.Address.X121 = offer.Outer.Type, offer.Outer.X121
+	}
 	a := accept(c, p.addContext(s, t, offer, nil), t.Gateway)
 	a.Cause, a.Address = offer.Cause, c.Address
-	a.PCO = pco.Answer(gprs.HostConfig{IPv4: c.Address.IPv4, DNS: servers(c.Grant().DNS, profile.DNS), MTU: profile.MTU})
+	if c.Address.Type.IsIP() {
+		a.PCO = pco.Answer(gprs.HostConfig{IPv4: c.Address.IPv4, DNS: servers(c.Grant().DNS, profile.DNS), MTU: profile.MTU})
+	}
 	p.startTimers(s, profile)
 	return a
 }
@@ -72,6 +76,8 @@ func (p Policy) createSecondary(s *step, r CreateSecondary) fsm.State {
 	switch {
 	case c.Context(r.Linked) == nil:
 		answer(s, r.Request, Answer{Cause: gprs.ContextNotFound})
+	case !c.Address.Type.IsIP():
+		refuse(s, r.Request, r.Tunnel, gprs.NotSupported)
 	case c.Context(r.NSAPI) != nil:
 		refuse(s, r.Request, r.Tunnel, gprs.MandatoryIncorrect)
 	case err != nil:

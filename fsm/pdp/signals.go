@@ -38,6 +38,8 @@ type Offer struct {
 	Address    gprs.Address    `cbor:"3,keyasint"` // lacks an address whose pool is empty
 	Cause      gprs.Cause      `cbor:"4,keyasint"` // for accepting
 	Revision   uint64          `cbor:"5,keyasint"` // the store's next
+	// Outer is the End User Address, if its type is not IP. Address is then what the type carries.
+	Outer gprs.Address `cbor:"6,keyasint,omitzero"`
 }
 
 // Requests of the SGSN.
@@ -151,6 +153,7 @@ type (
 	// Advertise asks for a Router Advertisement.
 	Advertise struct {
 		APN    gprs.APN
+		Type   gprs.PDPType
 		Prefix netip.Addr
 		Peer   gprs.Endpoint
 	}

@@ -69,7 +69,7 @@ func (p Policy) advertise(s *step) fsm.State {
 	if interval == 0 {
 		return fsm.Same // the APN is no longer configured
 	}
-	s.Output(Advertise{APN: c.APN, Prefix: c.Address.IPv6, Peer: c.Contexts[0].Peer})
+	s.Output(Advertise{APN: c.APN, Type: c.Address.Type, Prefix: c.Address.IPv6, Peer: c.Contexts[0].Peer})
 	if c.Adverts < initialAdverts-1 {
 		interval = min(interval, time.Second<<c.Adverts)
 		c.Adverts++

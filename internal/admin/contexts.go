@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/nonip"
+	"github.com/roamgate/roamgate/fsm/l2tp"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 )
 
@@ -60,6 +62,11 @@ func (s *Server) AddDrills(skew func(time.Duration)) {
 		skew(time.Duration(jump.OffsetMS) * time.Millisecond)
 		return None{}, nil
 	}))
+}
+
+// AddL2TP adds the list of L2TP tunnels.
+func (s *Server) AddL2TP(lac *nonip.LAC) {
+	readable(s, "l2tp/tunnels", lac.Tunnels, func(_ string, d *l2tp.Tunnel) (*l2tp.Tunnel, bool) { return d, true })
 }
 
 func command(g *ggsn.Gateway, r *http.Request, c ggsn.Command) (None, error) {

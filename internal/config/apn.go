@@ -37,7 +37,7 @@ func (a *APN) careOf() []netip.Prefix {
 }
 
 func (c *Config) completeAPN(a *APN, index int) {
-	if a.TUN == nil && a.Tunnel() == nil {
+	if a.TUN == nil && a.Tunnel() == nil && !a.withoutIP() {
 		a.TUN = &TUN{}
 	}
 	if a.TUN != nil && a.TUN.Name == "" {
@@ -68,7 +68,11 @@ func (c *Config) checkAPNs(once func(path, what string)) {
 		if a.Default {
 			once(path+".default", "default: true")
 		}
-		c.checkLink(a, path, once)
+		if c.checkNonIP(a, path, once); a.withoutIP() {
+			c.require(a.TUN == nil && a.DHCP == nil && a.DHCPv6 == nil, path, "it has no addresses, so it needs no tun and no dhcp")
+		} else {
+			c.checkLink(a, path, once)
+		}
 		c.checkLimits(a, path)
 		ranges = c.checkRanges(a, path, ranges)
 		c.checkStatics(a, path)
@@ -106,7 +110,7 @@ func (c *Config) checkLimits(a *APN, path string) {
 }
 
 func (c *Config) checkRanges(a *APN, path string, taken []claimedRange) []claimedRange {
-	c.require(len(a.Ranges()) > 0, path, "it has no addresses: give ipv4_pool, ipv6_pool, static_ranges or external_ranges")
+	c.require(len(a.Ranges()) > 0 || a.withoutIP(), path, "it has no addresses: give ipv4_pool, ipv6_pool, static_ranges or external_ranges")
 	for _, list := range []struct {
 		key      string
 		prefixes []netip.Prefix

@@ -91,6 +91,12 @@ type APN struct {
 	ForeignAgent *ForeignAgent `yaml:"foreign_agent"`
 	HomeAgent    *HomeAgent    `yaml:"home_agent"`
 
+	PPP   *PPP   `yaml:"ppp"`
+	L2TP  *L2TP  `yaml:"l2tp"`
+	IHOSS *IHOSS `yaml:"ihoss"`
+	NonIP *NonIP `yaml:"non_ip"`
+	X25   *X25   `yaml:"x25"`
+
 	MTU             int           `yaml:"mtu"`
 	MobileToMobile  bool          `yaml:"mobile_to_mobile"`
 	SequenceNumbers bool          `yaml:"sequence_numbers"`

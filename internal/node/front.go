@@ -96,6 +96,15 @@ func (n *node) own(path string, sockets ...*datagram.Socket) {
 // listen opens a TCP port on a service address. Where the nodes are processes
 // of one host they all listen on it, for any of them will do.
 func (n *node) listen(path string, at netip.AddrPort) (net.Listener, error) {
+	listener, err := n.listenTCP(path, at)
+	if err == nil {
+		n.closeAt(&n.packetPath, listener)
+		n.listening = append(n.listening, at)
+	}
+	return listener, err
+}
+
+func (n *node) listenTCP(path string, at netip.AddrPort) (net.Listener, error) {
 	var options net.ListenConfig
 	if n.socketOptions(at.Addr()).Shared {
 		options.Control = func(_, _ string, c syscall.RawConn) (err error) {
@@ -107,8 +116,6 @@ func (n *node) listen(path string, at netip.AddrPort) (net.Listener, error) {
 	if err != nil {
 		return nil, n.explain(path, err)
 	}
-	n.closeAt(&n.packetPath, listener)
-	n.listening = append(n.listening, at)
 	return listener, nil
 }
 

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/roamgate/roamgate/actors/billing"
@@ -56,13 +57,19 @@ func (n *node) startGGSN() error {
 		}
 	}
 	agents := gi.New(n.engine, served, n.log)
+	others, err := n.fitNonIP(settings.APNs)
+	if err != nil {
+		return err
+	}
 	if n.ggsn, err = ggsn.Serve(n.cluster, n.engine, n.pool, sockets, settings, n.log); err != nil {
 		return n.explain("node.data_dir", err)
 	}
 	n.closeAt(&n.packetPath, n.ggsn)
-	if err := agents.Run(n.ggsn.Gateway); err != nil {
+	if err := errors.Join(agents.Run(n.ggsn.Gateway), others.Start(n.ggsn)); err != nil {
 		return n.explain("node.data_dir", err)
 	}
+	n.lead(func(ctx context.Context) error { return others.Run(ctx, n.listenXOT) })
+	n.admin.AddL2TP(&others.LAC)
 	n.usage = n.ggsn.NewReporter(checkpoint)
 	runUntil(&n.rest, n.usage.Run)
 	n.sides = append(n.sides, n.ggsn.Side())

@@ -29,7 +29,9 @@ type tunnelSocket struct {
 }
 
 func (n *node) openLink(path string, apn *config.APN, network *forwarder.Network) error {
-	if apn.TUN != nil {
+	if len(network.Ranges) == 0 {
+		return nil
+	} else if apn.TUN != nil {
 		return n.openTUN(path+".tun", apn, network)
 	}
 	return n.openTunnel(path, &apn.Tunnels, network)

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -53,11 +52,7 @@ func (n *node) startM9() (err error) {
 		}
 	}
 	n.admin.AddM9(n.m9)
-	runUntil(&n.beforeHandover, func(ctx context.Context) {
-		if err := n.m9.Run(ctx); err != nil {
-			n.fail(err)
-		}
-	})
+	n.lead(n.m9.Run)
 	return nil
 }
 

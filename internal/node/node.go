@@ -127,6 +127,15 @@ func runUntil(stage *[]func(), task func(context.Context)) {
 	})
 }
 
+// lead runs a task that has the leader's sockets, until the handover.
+func (n *node) lead(task func(context.Context) error) {
+	runUntil(&n.beforeHandover, func(ctx context.Context) {
+		if err := task(ctx); err != nil {
+			n.fail(err)
+		}
+	})
+}
+
 func (n *node) start() error {
 	n.pool = forwarder.New(n.log, n.fail)
 	n.front.pool = n.pool

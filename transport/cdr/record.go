@@ -40,6 +40,7 @@ type Record struct {
 	NSAPI             uint8     `json:"nsapi"`
 	IPv4              string    `json:"ipv4"`
 	IPv6              string    `json:"ipv6"`
+	X121              string    `json:"x121,omitempty"`
 	SGSN              string    `json:"sgsn"`
 	QoS               string    `json:"qos"`
 	usage.Volume

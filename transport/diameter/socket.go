@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -111,8 +112,18 @@ func (e Endpoint) dial(ctx context.Context) (net.Conn, error) {
 		return nil, err
 	}
 	defer file.Close()
-	// What is written waits for the association, and a failure shows on reading.
-	if err := control(file, func(fd int) error { return unix.Connect(fd, address) }); err != nil && !errors.Is(err, unix.EINPROGRESS) {
+	defer context.AfterFunc(ctx, func() { _ = file.SetWriteDeadline(time.Now()) })()
+	raw, _ := file.SyscallConn() // it is open
+	// Asking again tells how the association is getting on.
+	waitErr := raw.Write(func(fd uintptr) bool {
+		if pending, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR); pending != 0 {
+			err = unix.Errno(pending)
+		} else if err = unix.Connect(int(fd), address); errors.Is(err, unix.EISCONN) {
+			err = nil
+		}
+		return !errors.Is(err, unix.EINPROGRESS) && !errors.Is(err, unix.EALREADY)
+	})
+	if err := cmp.Or(waitErr, err); err != nil {
 		return nil, err
 	}
 	return net.FileConn(file)

@@ -167,15 +167,23 @@ func decodeAddress(b []byte) (gprs.Address, bool) {
 		return gprs.Address{}, false
 	}
 	a, rest := gprs.Address{Type: gprs.PDPType(be.Uint16(b) & 0x0fff)}, b[2:]
+	if a.Type == 0 {
+		digits, ok := decodeDigits[gprs.X121](rest)
+		return gprs.Address{Type: gprs.X25, X121: digits}, ok || len(rest) == 0
+	}
 	if a.Type.HasIPv4() && (len(rest) == 4 || len(rest) == 20) {
 		a.IPv4, rest = netip.AddrFrom4([4]byte(rest)), rest[4:]
 	}
 	if a.Type.HasIPv6() && len(rest) == 16 {
 		a.IPv6, rest = netip.AddrFrom16([16]byte(rest)), nil
 	}
-	return a, len(rest) == 0 || !a.Type.HasIPv4() && !a.Type.HasIPv6()
+	return a, len(rest) == 0 || !a.Type.IsIP()
 }
 
 func encodeAddress(a gprs.Address) []byte {
-	return append(append(be.AppendUint16(make([]byte, 0, 22), 0xf000|uint16(a.Type)), a.IPv4.AsSlice()...), a.IPv6.AsSlice()...)
+	b := be.AppendUint16(make([]byte, 0, 22), 0xf000|uint16(a.Type))
+	if !a.Type.IsIP() {
+		return append(b, encodeDigits(a.X121)...)
+	}
+	return append(append(b, a.IPv4.AsSlice()...), a.IPv6.AsSlice()...)
 }

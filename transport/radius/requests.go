@@ -82,7 +82,9 @@ func describe(s gprs.Session, nas netip.Addr) *attributes {
 	}
 	a.of3GPP(typeIMSI, []byte(s.IMSI))
 	a.of3GPP(typeChargingID, radius.NewInteger(uint32(s.ChargingID)))
-	a.of3GPP(typePDPType, radius.NewInteger(map[gprs.PDPType]uint32{gprs.IPv4: 0, gprs.IPv6: 2, gprs.IPv4v6: 3}[s.Address.Type]))
+	if number, has := map[gprs.PDPType]uint32{gprs.IPv4: 0, gprs.PPP: 1, gprs.IPv6: 2, gprs.IPv4v6: 3, gprs.NonIP: 4}[s.Address.Type]; has {
+		a.of3GPP(typePDPType, radius.NewInteger(number))
+	}
 	a.of3GPP(typeQoS, qosText(s.QoS))
 	a.of3GPP(either[byte](s.SGSN.Is4(), typeSGSN, typeSGSN6), s.SGSN.AsSlice())
 	a.of3GPP(either[byte](s.GGSN.Is4(), typeGGSN, typeGGSN6), s.GGSN.AsSlice())

@@ -53,7 +53,7 @@ type Rig struct {
 	base [3]byte
 	// place is 0, or counts the rigs beside another. guests is their number.
 	place, guests int
-	floats bool // some address
+	floats        bool // some address
 	claim         net.Listener
 	hosts         []*Host
 }

@@ -223,7 +223,9 @@ func (w *world) sendDiameter(args []string, given argument) error {
 			{"Auth-Session-State", "1"}, {"Destination-Host", p.to.host()}, {"Destination-Realm", p.to.Realm}, {"MLM-PE-Contact-Point", peerHost},
 		})
 	}
-	table = slices.DeleteFunc(table, func(row field) bool { return slices.ContainsFunc(given.fields, func(f field) bool { return f.name == row.name }) })
+	table = slices.DeleteFunc(table, func(row field) bool {
+		return slices.ContainsFunc(given.fields, func(f field) bool { return f.name == row.name })
+	})
 	for _, row := range given.fields {
 		if _, inHeader := head[row.name]; inHeader {
 			head[row.name] = row.value

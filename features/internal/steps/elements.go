@@ -64,8 +64,11 @@ func octets[T ~[]byte](text string) (T, error) {
 // parseAddress reads "IPv4v6 10.0.0.1 2001:db8::1", or a type's number.
 func parseAddress(text string) (a gprs.Address, err error) {
 	kind, addresses, _ := strings.Cut(text, " ")
-	if a.Type = map[string]gprs.PDPType{"IPv4": gprs.IPv4, "IPv6": gprs.IPv6, "IPv4v6": gprs.IPv4v6}[kind]; a.Type == 0 {
+	if a.Type = map[string]gprs.PDPType{"IPv4": gprs.IPv4, "IPv6": gprs.IPv6, "IPv4v6": gprs.IPv4v6, "PPP": gprs.PPP, "Non-IP": gprs.NonIP, "X.25": gprs.X25}[kind]; a.Type == 0 {
 		a.Type, err = number[gprs.PDPType](kind)
+	} else if a.Type == gprs.X25 {
+		err = a.X121.UnmarshalText([]byte(addresses))
+return a, err
 	}
 	for word := range strings.FieldsSeq(addresses) {
 		addr, addrErr := netip.ParseAddr(word)

@@ -49,6 +49,7 @@ type world struct {
 	steady         *steady
 	heard          map[string]giPacket // last, by party
 	registrationID uint64
+	host socketHost
 	tetra          networks
 	entities       map[string]*entity
 	diameter       *diameterPeer
@@ -103,7 +104,7 @@ type group struct {
 func vocabulary() []group {
 	return []group{
 		{"The gateway", gatewaySteps}, {"Signalling", signallingSteps}, {"Packets", packetSteps},
-		{"Servers and agents", serverSteps}, {"Faults", faultSteps}, {"Charging", chargingSteps},
+		{"Servers and agents", serverSteps}, {"Frames", frameSteps}, {"Faults", faultSteps}, {"Charging", chargingSteps},
 		{"TETRA networks", tetraSteps}, {"Between TETRA networks", isiSteps},
 		{"The location service", m9Steps}, {"A Diameter peer", diameterSteps},
 	}
@@ -124,7 +125,7 @@ func Reference() string {
 
 // Register sets up one scenario. binary is roamgate.
 func Register(ctx context.Context, sc *godog.ScenarioContext, binary string) {
-	w := &world{binary: binary, peers: map[string]*sgsn.SGSN{}, mobiles: map[string]*mobile{}, heard: map[string]giPacket{}}
+	w := &world{binary: binary, peers: map[string]*sgsn.SGSN{}, mobiles: map[string]*mobile{}, heard: map[string]giPacket{}, host: socketHost{caught: map[string]string{}}}
 	var cancel context.CancelFunc
 	w.ctx, cancel = context.WithCancel(ctx)
 

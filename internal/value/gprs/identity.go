@@ -76,8 +76,14 @@ func (a *APN) UnmarshalText(text []byte) error {
 // PDPType is the organisation and the number of TS 29.060 7.7.27.
 type PDPType uint16
 
-// The PDP types that carry IP.
+// The PDP types.
 const (
+	// X25 is 0 on the wire, where these four bits are spare. Here 0 is no type.
+	X25 PDPType = 0x1000
+	PPP PDPType = 0x0001
+	// NonIP has the number that was once OSP:IHOSS.
+	NonIP PDPType = 0x0002
+
 	IPv4   PDPType = 0x0121
 	IPv6   PDPType = 0x0157
 	IPv4v6 PDPType = 0x018d
@@ -85,6 +91,12 @@ const (
 
 func (t PDPType) String() string {
 	switch t {
+	case X25:
+		return "X.25"
+	case PPP:
+		return "PPP"
+	case NonIP:
+		return "Non-IP"
 	case IPv4:
 		return "IPv4"
 	case IPv6:
@@ -94,6 +106,9 @@ func (t PDPType) String() string {
 	}
 	return fmt.Sprintf("organisation %d, number %d", t>>8, t&0xff)
 }
+
+// IsIP tells whether the mobile sends bare IP packets.
+func (t PDPType) IsIP() bool { return t.HasIPv4() || t.HasIPv6() }
 
 // HasIPv4 tells whether the type carries IPv4.
 func (t PDPType) HasIPv4() bool { return t == IPv4 || t == IPv4v6 }
@@ -106,6 +121,18 @@ type Address struct {
 	Type PDPType    `cbor:"1,keyasint" json:"-"`
 	IPv4 netip.Addr `cbor:"2,keyasint,omitzero" json:"ipv4,omitzero"`
 	IPv6 netip.Addr `cbor:"3,keyasint,omitzero" json:"ipv6,omitzero"` // the /64 and an interface identifier
+	X121 X121       `cbor:"4,keyasint,omitzero" json:"x121,omitzero"`
+}
+
+// X121 is the address of an X.25 DTE, as up to 15 digits.
+type X121 string
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (a *X121) UnmarshalText(text []byte) error {
+	if *a = X121(text); len(text) > 15 || strings.Trim(string(text), "0123456789") != "" {
+		return fmt.Errorf("%q is no X.121 address, which has up to 15 digits", text)
+	}
+	return nil
 }
 
 // All returns the addresses that are valid.
@@ -125,7 +152,7 @@ func (a Address) Held() []netip.Addr {
 }
 
 func (a Address) String() string {
-	text := a.Type.String()
+	text := strings.TrimSpace(a.Type.String() + " " + string(a.X121))
 	for _, addr := range a.All() {
 		text += " " + addr.String()
 	}

@@ -47,10 +47,25 @@ type Grant struct {
 	Interim  time.Duration `cbor:"6,keyasint,omitzero"` // between accounting updates
 	User     string        `cbor:"7,keyasint,omitzero"`
 	Class    [][]byte      `cbor:"8,keyasint,omitempty"`
+	X121     X121          `cbor:"9,keyasint,omitzero"`
 }
 
 // The addresses of a context that has yet to get its own (TS 29.061 13.2.1).
 var (
 	DeferredIPv4 = netip.IPv4Unspecified()
 	DeferredIPv6 = netip.MustParseAddr("fe80::2")
+)
+
+// Reason says why a context ended. Package pdp has those of the context itself.
+type Reason string
+
+// The reasons of the agents.
+const (
+	LeaseLost Reason = "lease_lost"
+	// LinkTerminated is the end of a PPP link, by either side.
+	LinkTerminated Reason = "link_terminated"
+	// RemoteRelease is the host's or the LNS's.
+	RemoteRelease Reason = "remote_release"
+	// ConnectionLost is a failure on Gi, after which the mobile may well try again.
+	ConnectionLost Reason = "connection_lost"
 )

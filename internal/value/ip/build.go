@@ -8,13 +8,7 @@ const DefaultTTL = 64
 // Build returns a packet around an upper-layer message, and fills in that
 // message's checksum if it is ICMP, UDP or TCP.
 func Build(src, dst netip.Addr, protocol Protocol, ttl uint8, upper []byte) []byte {
-	packet := make([]byte, 0, Header6Len+len(upper))
-	if src.Is4() {
-		packet = append(packet, 0x45, 0, 0, 0, 0, 0, 0, 0, ttl, byte(protocol), 0, 0)
-	} else {
-		packet = append(packet, 0x60, 0, 0, 0, 0, 0, byte(protocol), ttl)
-	}
-	packet = append(append(append(packet, src.AsSlice()...), dst.AsSlice()...), upper...)
+	packet := append(appendHeader(make([]byte, 0, Header6Len+len(upper)), src, dst, protocol, ttl), upper...)
 	SetLength(packet, len(packet))
 	upper = packet[len(packet)-len(upper):]
 	switch pseudo := PseudoSum(src, dst, protocol, len(upper)); protocol {
@@ -31,11 +25,27 @@ func Build(src, dst netip.Addr, protocol Protocol, ttl uint8, upper []byte) []by
 	return packet
 }
 
+func appendHeader(b []byte, src, dst netip.Addr, protocol Protocol, ttl uint8) []byte {
+	from, to := src.As16(), dst.As16()
+	if src.Is4() {
+		return append(append(append(b, 0x45, 0, 0, 0, 0, 0, 0, 0, ttl, byte(protocol), 0, 0), from[12:]...), to[12:]...)
+	}
+	return append(append(append(b, 0x60, 0, 0, 0, 0, 0, byte(protocol), ttl), from[:]...), to[:]...)
+}
+
 // BuildUDP returns a UDP datagram in its packet.
 func BuildUDP(src, dst netip.AddrPort, payload []byte) []byte {
-	udp := be.AppendUint16(be.AppendUint16(make([]byte, 0, 8+len(payload)), src.Port()), dst.Port())
-	udp = append(append(be.AppendUint16(udp, uint16(8+len(payload))), 0, 0), payload...)
-	return Build(src.Addr(), dst.Addr(), UDP, DefaultTTL, udp)
+	return AppendUDP(make([]byte, 0, Header6Len+8+len(payload)), src, dst, payload)
+}
+
+// AppendUDP appends what [BuildUDP] returns.
+func AppendUDP(b []byte, src, dst netip.AddrPort, payload []byte) []byte {
+	start, length := len(b), 8+len(payload)
+	b = be.AppendUint16(be.AppendUint16(appendHeader(b, src.Addr(), dst.Addr(), UDP, DefaultTTL), src.Port()), dst.Port())
+	b = append(append(be.AppendUint16(b, uint16(length)), 0, 0), payload...)
+	SetLength(b[start:], len(b)-start)
+	Seal(b[len(b)-length:], 6, PseudoSum(src.Addr(), dst.Addr(), UDP, length))
+	return b
 }
 
 // Broadcast is IPv4's limited broadcast address.

@@ -1,0 +1,64 @@
+// Package ppp has the control packets of the Point-to-Point Protocol (RFC 1661).
+package ppp
+
+// Protocol is the Protocol field of a frame.
+type Protocol uint16
+
+// The protocols that the gateway knows.
+const (
+	IPv4   Protocol = 0x0021
+	IPv6   Protocol = 0x0057
+	IPCP   Protocol = 0x8021
+	IPV6CP Protocol = 0x8057
+	LCP    Protocol = 0xc021
+	PAP    Protocol = 0xc023
+	CHAP   Protocol = 0xc223
+)
+
+// Negotiates tells whether a protocol has the automaton of RFC 1661.
+func (p Protocol) Negotiates() bool { return p == LCP || p == IPCP || p == IPV6CP }
+
+// Code is the kind of a packet.
+type Code uint8
+
+// The codes of LCP. The network control protocols have those up to CodeReject.
+const (
+	ConfigureRequest Code = 1 + iota
+	ConfigureAck
+	ConfigureNak
+	ConfigureReject
+	TerminateRequest
+	TerminateAck
+	CodeReject
+	ProtocolReject
+	EchoRequest
+	EchoReply
+	DiscardRequest
+)
+
+// The codes of PAP (RFC 1334) and CHAP (RFC 1994).
+const (
+	AuthenticateRequest, AuthenticateAck, AuthenticateNak Code = 1, 2, 3
+	Challenge, Response, Success, Failure                 Code = 1, 2, 3, 4
+)
+
+// Option is a Configuration Option.
+type Option struct {
+	Type  uint8  `cbor:"1,keyasint"`
+	Value []byte `cbor:"2,keyasint,omitempty"`
+}
+
+// Packet is a control packet. One of the Configure codes has Options, and any
+// other has Data. A frame of an unknown protocol has only that and Data.
+type Packet struct {
+	Protocol Protocol
+	Code     Code
+	ID       uint8
+	Options  []Option
+	Data     []byte
+}
+
+// Configures tells whether a packet has Options.
+func (p Packet) Configures() bool {
+	return p.Protocol.Negotiates() && p.Code >= ConfigureRequest && p.Code <= ConfigureReject
+}

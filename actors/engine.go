@@ -36,6 +36,8 @@ type Options struct {
 	// Manual makes the engine deterministic: it starts no goroutine, actors
 	// run inside the call that wakes them, and timers fire in [Engine.Tick].
 	Manual bool
+	// Observer may be nil.
+	Observer Observer
 }
 
 // Engine runs the machines of one node.

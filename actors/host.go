@@ -1,10 +1,12 @@
 package actors
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"time"
 
@@ -114,14 +116,18 @@ func (h *Host[D]) Holder(key string) (id string, held bool) {
 func (h *Host[D]) IDs(prefix string) iter.Seq[string] { return h.IDsAfter(prefix, "") }
 
 // IDsAfter is [Host.IDs] for the ids that sort after a given one.
-func (h *Host[D]) IDsAfter(prefix, after string) iter.Seq[string] {
+func (h *Host[D]) IDsAfter(prefix, after string) iter.Seq[string] { return h.Search(prefix, after) }
+
+// Search is [Host.IDsAfter] for the records that contain some octets, such as
+// the encoding of a value. It decodes none, so it is quick, and may yield too many.
+func (h *Host[D]) Search(prefix, after string, octets ...[]byte) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		first := h.host.prefix + after
 		if after != "" {
 			first += "\x00"
 		}
 		for record := range h.host.table.ScanFrom(h.host.prefix+prefix, first) {
-			if !yield(record.Key[len(h.host.prefix):]) {
+			if !slices.ContainsFunc(octets, func(o []byte) bool { return !bytes.Contains(record.Value, o) }) && !yield(record.Key[len(h.host.prefix):]) {
 				return
 			}
 		}
@@ -169,6 +175,8 @@ type machine interface {
 	Step(record []byte, signal fsm.Signal, now time.Time) (fsm.Result, error)
 	Expire(record []byte, now time.Time) (fsm.Result, error)
 	DecodeSignal(fsm.StoredSignal) (fsm.Signal, error)
+	Position(record []byte) (fsm.State, []fsm.Deadline, error)
+	Edges() []fsm.Edge
 }
 
 func (e *Engine) add(m machine, output func(string, fsm.Signal)) (*host, error) {

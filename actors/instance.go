@@ -114,6 +114,7 @@ func (c *cell) decide(signal fsm.Signal) (result fsm.Result, writes []cluster.Wr
 		panic(err) // a faulty table or record is the supervisor's business too
 	}
 	h.discarded.Add(uint64(result.Discarded))
+	c.seen = h.observe(c.id, record.Value, signal, result)
 
 	own := cluster.Write{Op: cluster.Put, Key: key, Version: record.Version, Value: result.Record, Claims: result.Keys}
 	if bytes.Equal(result.Record, record.Value) {
@@ -128,7 +129,10 @@ func (c *cell) settle(s *settlement) {
 	if !c.committing {
 		return // dismissed meanwhile
 	}
-	c.committing = false
+	if c.committing = false; c.seen != nil {
+		c.seen.Err = s.err
+		c.host.engine.options.Observer.Observe(*c.seen)
+	}
 	if s.err != nil {
 		c.finish(nil, s.err)
 		return

@@ -88,3 +88,14 @@ func Acknowledge[S fsm.Signal](store Store, term cluster.Term, letters []Letter[
 	}
 	store.Commit(txn, done)
 }
+
+// Undelivered tells whether any signal that a machine has sent still waits.
+func Undelivered(store Store, sender string) bool {
+	const number = 16 + 4 // the digits before the sender in a letter's key
+	for letter := range store.Table().Scan(mailPrefix) {
+		if _, rest, _ := strings.Cut(letter.Key, "\x00"); len(rest) > number && strings.HasPrefix(rest[number:], sender+"/") {
+			return true
+		}
+	}
+	return false
+}

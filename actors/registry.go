@@ -54,6 +54,7 @@ type cell struct {
 	// The actor's own. The first envelope is the one being handled.
 	waiting    []envelope
 	committing bool
+	seen       *Transition // of the last step, if it is observed
 }
 
 // envelope is a signal and its sender. Without a signal it is a wake: the

@@ -15,6 +15,7 @@ type beat struct {
 	lastTerm, lastIndex, applied uint64
 	announcements                uint64
 	clock                        uint64   // its own, in Unix microseconds
+	settings, packets            uint64   // see [Node.Describe]
 	hears                        []NodeID // on every segment
 
 	leading    bool
@@ -37,7 +38,8 @@ func (b *beat) encode() []byte {
 		frame = appendNumber(frame, n)
 	}
 	frame = appendStrings(frame, b.hears)
-	return appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing, b.disowns, b.busy, b.brisk)
+	frame = appendFlags(frame, b.leading, b.leaderless, b.voting, b.ready, b.floats, b.holding, b.carrier, b.draining, b.failing, b.disowns, b.busy, b.brisk)
+	return appendNumber(appendNumber(frame, b.settings), b.packets)
 }
 
 // parseBeat ignores what follows, so that a later release can add fields.
@@ -49,6 +51,9 @@ func parseBeat(frame []byte) (beat, error) {
 		announcements: r.number(), clock: r.number(), hears: readStrings[NodeID](&r),
 	}
 	r.flags(&b.leading, &b.leaderless, &b.voting, &b.ready, &b.floats, &b.holding, &b.carrier, &b.draining, &b.failing, &b.disowns, &b.busy, &b.brisk)
+	if r.err == nil && len(r.rest) > 0 {
+		b.settings, b.packets = r.number(), r.number()
+	}
 	return b, r.err
 }
 

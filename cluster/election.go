@@ -66,6 +66,15 @@ func (v *view) quorum() int {
 	return voters/2 + 1
 }
 
+func (v *view) linkedVoters() (count int) {
+	for _, id := range v.linked {
+		if role, _ := v.role(id); role == raft.Voter {
+			count++
+		}
+	}
+	return count
+}
+
 // hasHistory tells whether this node holds more than the first membership.
 func (n *Node) hasHistory() bool {
 	last, err := n.disk.LastIndex()

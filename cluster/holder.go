@@ -34,6 +34,7 @@ type Segment interface {
 // moment: the next holder announces before the last releases.
 func (n *Node) Float(front Front) {
 	n.presence.front.Store(&front)
+	n.presence.contested.Store(true)
 	nudge(n.presence.wake)
 }
 

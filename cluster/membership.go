@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	addService      = "cluster/add"
-	removeService   = "cluster/remove"
-	handoverService = "cluster/handover"
-	leaderService   = "cluster/leader"
-	syncService     = "cluster/sync"
+	addService         = "cluster/add"
+	addNonVoterService = "cluster/add-non-voter"
+	removeService      = "cluster/remove"
+	handoverService    = "cluster/handover"
+	leaderService      = "cluster/leader"
+	syncService        = "cluster/sync"
 
 	// catchUpLimit bounds the wait for a new member to load the records.
 	catchUpLimit = 2 * time.Minute
@@ -28,6 +29,12 @@ func (n *Node) members() []raft.Server { return n.raft.GetConfiguration().Config
 // up, so a wrong address or a slow start never endangers the quorum.
 func (n *Node) Add(ctx context.Context, id NodeID, address string) error {
 	return n.callWith(ctx, addService, string(id), address)
+}
+
+// AddNonVoter makes a node a member that holds every record, and that no commit
+// waits for. A member that votes gives its vote up.
+func (n *Node) AddNonVoter(ctx context.Context, id NodeID, address string) error {
+	return n.callWith(ctx, addNonVoterService, string(id), address)
 }
 
 // Remove takes a node out of the cluster, whether or not it runs.
@@ -55,10 +62,11 @@ func (n *Node) callWith(ctx context.Context, service string, args ...string) err
 func (n *Node) handleMembership() {
 	n.Handle(leaderService, func(_ []byte, respond func([]byte, error)) { respond([]byte(n.id), nil) })
 	for service, serve := range map[string]func(id NodeID, arg string) error{
-		addService:      n.add,
-		removeService:   func(id NodeID, _ string) error { return n.remove(id) },
-		syncService:     func(NodeID, string) error { return n.commitNow(Txn{Term: Term(n.term.Load())}) },
-		handoverService: func(to NodeID, from string) error { return n.handover(NodeID(from), to) },
+		addService:         func(id NodeID, address string) error { return n.add(id, address, true) },
+		addNonVoterService: func(id NodeID, address string) error { return n.add(id, address, false) },
+		removeService:      func(id NodeID, _ string) error { return n.remove(id) },
+		syncService:        func(NodeID, string) error { return n.commitNow(Txn{Term: Term(n.term.Load())}) },
+		handoverService:    func(to NodeID, from string) error { return n.handover(NodeID(from), to) },
 	} {
 		n.Handle(service, func(request []byte, respond func([]byte, error)) {
 			args := readStrings[string](&reader{rest: request})
@@ -77,7 +85,7 @@ func (n *Node) handleMembership() {
 	}
 }
 
-func (n *Node) add(id NodeID, address string) error {
+func (n *Node) add(id NodeID, address string, votes bool) error {
 	if len(n.config.Members) == 0 {
 		return errors.New("this node runs alone: restart it with a cluster section first")
 	}
@@ -100,17 +108,19 @@ func (n *Node) add(id NodeID, address string) error {
 			return fmt.Errorf("%s has not caught up, and has no vote yet: add it again later", id)
 		}
 	}
-	n.log.Info("adding a member", "node", id, "address", address)
+	if n.log.Info("adding a member", "node", id, "address", address, "votes", votes); !votes {
+		if err := n.release(id); err != nil {
+			return err
+		}
+		return n.await(n.raft.DemoteVoter(raft.ServerID(id), 0, 0))
+	}
 	return n.await(n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(address), 0, 0))
 }
 
-func (n *Node) remove(id NodeID) error {
+// release makes sure that the cluster can do without a member's vote.
+func (n *Node) release(id NodeID) error {
 	after := *n.presence.view.Load()
-	after.members = n.members()
-	if _, member := after.role(id); !member {
-		return nil
-	}
-	after.members = slices.DeleteFunc(slices.Clone(after.members), func(m raft.Server) bool { return NodeID(m.ID) == id })
+	after.members = slices.DeleteFunc(slices.Clone(n.members()), func(m raft.Server) bool { return NodeID(m.ID) == id })
 	able := 0
 	for _, m := range after.members {
 		if other := NodeID(m.ID); m.Suffrage == raft.Voter && (other == n.id || slices.Contains(after.linked, other)) {
@@ -121,8 +131,17 @@ func (n *Node) remove(id NodeID) error {
 		return fmt.Errorf("without %s the members that are up would be no majority", id)
 	}
 	if id == n.id {
-		// The next leader does the removing.
+		// The next leader does the rest.
 		return cmp.Or(n.handover(n.id, ""), ErrNotLeader)
+	}
+	return nil
+}
+
+func (n *Node) remove(id NodeID) error {
+	if !slices.ContainsFunc(n.members(), func(m raft.Server) bool { return NodeID(m.ID) == id }) {
+		return nil
+	} else if err := n.release(id); err != nil {
+		return err
 	}
 	n.log.Info("removing a member", "node", id)
 	return n.await(n.raft.RemoveServer(raft.ServerID(id), 0, 0))
@@ -184,7 +203,7 @@ func (n *Node) Drain(ctx context.Context) error {
 		if !slices.ContainsFunc(v.linked, func(id NodeID) bool { b := v.peer(id); return !b.draining && !b.failing }) {
 			return nil
 		}
-		if v.self.leading {
+		if v.self.leading && v.linkedVoters() > 0 {
 			_ = n.handover(n.id, "") // tried again below if it fails
 		} else if v.self.draining && !v.self.holding {
 			return nil
@@ -195,6 +214,12 @@ func (n *Node) Drain(ctx context.Context) error {
 		case <-time.After(5 * time.Millisecond):
 		}
 	}
+}
+
+// Resume ends a [Node.Drain].
+func (n *Node) Resume() {
+	n.presence.draining.Store(false)
+	nudge(n.presence.wake)
 }
 
 // peer returns the beat of a live peer, or the zero beat.

@@ -47,11 +47,12 @@ type view struct {
 // presence exchanges beats, and from them decides what Raft is too slow or too
 // strict for: that the leader is dead, and who holds the addresses.
 type presence struct {
-	node     *Node
-	wake     chan struct{}
-	view     atomic.Pointer[view]
-	front    atomic.Pointer[Front]
-	draining atomic.Bool
+	node      *Node
+	wake      chan struct{}
+	view      atomic.Pointer[view]
+	front     atomic.Pointer[Front]
+	draining  atomic.Bool
+	described atomic.Pointer[description]
 	// contested says that some node, member or not, has announced the addresses.
 	contested atomic.Bool
 
@@ -276,8 +277,11 @@ func (p *presence) describeSelf(now time.Time) {
 	self.failing = n.disk.failure() != nil
 	// A leader that is heard but hears no majority should not keep the others waiting.
 	before := p.view.Load()
-	self.leading = n.raft.State() == raft.Leader && !self.failing && 1+len(before.linked) >= before.quorum()
+	self.leading = n.raft.State() == raft.Leader && !self.failing && 1+before.linkedVoters() >= before.quorum()
 	self.draining = p.draining.Load()
+	if d := p.described.Load(); d != nil {
+		self.settings, self.packets = d.settings, d.packets()
+	}
 	self.floats = p.front.Load() != nil
 	self.carrier = !slices.ContainsFunc(p.segments(), func(s Segment) bool { return !s.Carrier() })
 	self.hears = nil

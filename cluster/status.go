@@ -3,6 +3,7 @@ package cluster
 import (
 	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"slices"
 
@@ -29,6 +30,21 @@ type Member struct {
 	Reachable bool   `json:"reachable"`
 	Ready     bool   `json:"ready"`
 	Applied   uint64 `json:"applied"` // log index
+	// These are from [Node.Describe].
+	OtherSettings bool   `json:"config_differs"`
+	Packets       uint64 `json:"packets"`
+}
+
+type description struct {
+	settings uint64
+	packets  func() uint64
+}
+
+// Describe has this node's beats carry a keyed sum of the settings that all
+// members should share, and how many packets it has forwarded.
+func (n *Node) Describe(settings []byte, packets func() uint64) {
+	sum := newSeal(n.config.Key).sum(0, settings)
+	n.presence.described.Store(&description{binary.BigEndian.Uint64(sum), packets})
 }
 
 // Ready tells whether this node's table is current enough to serve from.
@@ -53,6 +69,7 @@ func (n *Node) Status() Status {
 		s.Members = append(s.Members, Member{
 			ID: id, Address: string(m.Address), Voter: m.Suffrage == raft.Voter,
 			Reachable: id == n.id || slices.Contains(v.linked, id), Ready: b.ready, Applied: b.applied,
+			OtherSettings: b.settings != v.self.settings && b.settings != 0 && v.self.settings != 0, Packets: b.packets,
 		})
 	}
 	slices.SortFunc(s.Members, func(a, b Member) int { return cmp.Compare(a.ID, b.ID) })

@@ -138,6 +138,13 @@ func (t *Table) Watch(prefix string, w Watcher) error {
 	return nil
 }
 
+// Unwatch removes every watcher, for a program that replaces all of its machines.
+func (t *Table) Unwatch() {
+	t.writing.Lock()
+	defer t.writing.Unlock()
+	t.watches = nil
+}
+
 var errUnreadable = errors.New("cannot read record")
 
 func unreadable(key string, err error) error {

@@ -51,3 +51,9 @@ func TestChaosCatchesLostRecords(t *testing.T) {
 		t.Errorf("got %+v", result.Checks)
 	}
 }
+
+func TestChaosInRoutedMode(t *testing.T) {
+	lacking(t, rig.CanIsolate())
+	needPrograms(t, "bird")
+	runChaos(t, exec.Command(binary(t), "lab", "chaos", "--routed", "--seed", "1", "--faults", "3", "--kinds", "kill,restart,partition", "--contexts", "100"), t.TempDir())
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/roamgate/roamgate/features"
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/aaa"
+	"github.com/roamgate/roamgate/fsm/batch"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/dhcp"
 	"github.com/roamgate/roamgate/fsm/ihoss"
@@ -24,6 +25,7 @@ import (
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
 	"github.com/roamgate/roamgate/fsm/ppp"
+	"github.com/roamgate/roamgate/fsm/subscriber"
 	"github.com/roamgate/roamgate/fsm/x25"
 )
 
@@ -66,6 +68,10 @@ func machines() []describedMachine {
 		{pdp.NewNotification(pdp.Policy{}), "Network-requested activation, for one static address."},
 		{path.New(path.Policy{}), "The path to one SGSN, and its restart counter."},
 		{charging.New(charging.Policy{}), "One context's usage, summed over all nodes."},
+		{charging.NewSum(), "A part of the sum of a roaming partner's records."},
+		{subscriber.New(), "An imported subscriber's static address."},
+		{batch.New(), "An import, which is done whole or not at all."},
+		{batch.NewPart(), "Some of its signals."},
 		{aaa.NewAuthentication(aaa.Policy{}), "The Access-Request of one activation."},
 		{aaa.NewAccounting(aaa.Policy{}), "One context's Accounting-Requests, each kept until it is acknowledged."},
 		{dhcp.NewClient(dhcp.Policy{}), "A lease that the gateway holds for a context."},

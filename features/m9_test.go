@@ -56,14 +56,13 @@ func bindAndLocate(t *testing.T, central, proxy *rig.Node) {
 
 // relayed has freeDiameter connect to a central, and take the connection of a proxy.
 // It listens on every address of its host.
-func relayed(t *testing.T, central *rig.Rig, transport string, port int) (proxy *rig.Rig, relay *rig.Process) {
+func relayed(t *testing.T, central *rig.Rig, transport string, listen netip.Addr, at netip.AddrPort) (proxy *rig.Rig, relay *rig.Process) {
 	needPrograms(t, "freeDiameterd")
 	proxy = newRig(t, rig.Options{Nodes: 1, Bare: true, Isolated: central.Isolated, Beside: central})
-	at := central.Peer(rig.Gn, 0)
-	central.Config = fmt.Sprintf(`m9: {role: central, host: c.example.org, realm: example.org, watchdog: 1s, listen: "%s://${gn}:3868",
-  interface: %s, peers: [{host: r.example.net, role: relay}, {host: p.example.org}]}`, transport, central.Floating()["interface"])
+	central.Config = fmt.Sprintf(`m9: {role: central, host: c.example.org, realm: example.org, watchdog: 1s, listen: "%s://%v:3868",
+  interface: %s, peers: [{host: r.example.net, role: relay}, {host: p.example.org}]}`, transport, listen, central.Floating()["interface"])
 	proxy.Config = fmt.Sprintf(`m9: {role: proxy, host: p.example.org, realm: example.org, watchdog: 1s,
-  peers: [{host: r.example.net, role: relay, connect: "%s://%v:%d"}, {host: c.example.org}]}`, transport, at, port)
+  peers: [{host: r.example.net, role: relay, connect: "%s://%v"}, {host: c.example.org}]}`, transport, at)
 	check(t, central.Start(t.Context()), proxy.Start(t.Context()))
 	certFile, keyFile := certify(t, central.Dir, "r.example.net")
 	conf := filepath.Join(central.Dir, "freeDiameter.conf")
@@ -71,7 +70,7 @@ func relayed(t *testing.T, central *rig.Rig, transport string, port int) (proxy 
 TLS_Cred = %q, %q; TLS_CA = %[3]q;
 ConnectPeer = "c.example.org" { ConnectTo = "%[5]v"; No_TLS; };
 ConnectPeer = "p.example.org" { ConnectTo = "%[6]v"; No_TLS; };
-`, port, map[string]string{"tcp": "No_SCTP", "sctp": "No_TCP"}[transport], certFile, keyFile, central.Service(rig.Gn), proxy.Service(rig.Gn)), 0o600))
+`, at.Port(), map[string]string{"tcp": "No_SCTP", "sctp": "No_TCP"}[transport], certFile, keyFile, listen, proxy.Service(rig.Gn)), 0o600))
 	relay = must(central.SGSNs.Start(exec.Command("freeDiameterd", "-c", conf)))(t)
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -84,7 +83,7 @@ ConnectPeer = "p.example.org" { ConnectTo = "%[6]v"; No_TLS; };
 func TestFreeDiameterRelaysBetweenTheRolesAndTsharkReadsIt(t *testing.T) {
 	central := newRig(t, rig.Options{Nodes: 1, Bare: true, Isolated: true})
 	c := startCapture(t, central.SGSNs, string(rig.Gn), "tcp port 3868")
-	proxy, relay := relayed(t, central, "tcp", 3868)
+	proxy, relay := relayed(t, central, "tcp", central.Service(rig.Gn), netip.AddrPortFrom(central.Peer(rig.Gn, 0), 3868))
 	bindAndLocate(t, central.Nodes[0], proxy.Nodes[0])
 	time.Sleep(2500 * time.Millisecond) // the watchdog would have closed a silent connection
 	if log := central.Nodes[0].Log(); strings.Contains(log, "connection is closed") {
@@ -150,6 +149,7 @@ func TestAKernelWithoutSCTPIsNamedAtStartUp(t *testing.T) {
 func TestGuestSCTPCarriesM9ThroughFreeDiameter(t *testing.T) {
 	needGuest(t)
 	central := newRig(t, rig.Options{Nodes: 1, Bare: true})
-	proxy, _ := relayed(t, central, "sctp", 3869)
+	own := netip.MustParseAddr("198.51.100.1") // SCTP needs an address that an interface has
+	proxy, _ := relayed(t, central, "sctp", own, netip.AddrPortFrom(own, 3869))
 	bindAndLocate(t, central.Nodes[0], proxy.Nodes[0])
 }

@@ -13,14 +13,12 @@ import (
 	"syscall"
 	"testing"
 
-	"layeh.com/radius"
 	"layeh.com/radius/rfc2865"
 
 	"github.com/roamgate/roamgate/features/internal/pdn"
 	"github.com/roamgate/roamgate/features/internal/rig"
 	"github.com/roamgate/roamgate/features/internal/sgsn"
 	"github.com/roamgate/roamgate/internal/value/gprs"
-	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/transport/gtp"
 )
 
@@ -75,15 +73,12 @@ apns: [{name: internet, ipv4_pool: 10.64.0.0/24, ipv6_pool: "2001:db8:100::/48",
 	defer network.Close()
 	pppd := dialUp(t, r, "user", "alice", "password", "wonderland", "+ipv6", "ipv6cp-accept-local", "defaultroute")
 
-	var h ip.Header
-	packet := <-requests
-	h.Parse(packet)
-	request := must(radius.Parse(packet[h.Payload+8:], []byte("s")))(t)
+	request, accept := answerRADIUS(t, <-requests)
 	response := rfc2865.CHAPPassword_Get(request)
 	if want := md5.Sum(slices.Concat(response[:1], []byte("wonderland"), rfc2865.CHAPChallenge_Get(request))); !bytes.Equal(response[1:], want[:]) {
 		t.Fatalf("the server gets the response %x, and wants %x", response, want)
 	}
-	network.Send(1, ip.BuildUDP(netip.AddrPortFrom(h.Dst, h.DstPort), netip.AddrPortFrom(h.Src, h.SrcPort), must(request.Response(radius.CodeAccessAccept).Encode())(t)))
+	network.Send(1, accept)
 	awaitOutput(t, pppd, "local  IP address 10.64.0.1")
 	awaitOutput(t, pppd, "remote LL address fe80::0000:0000:0000:0001")
 

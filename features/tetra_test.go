@@ -10,9 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/roamgate/roamgate/features/internal/roaming"
 	"github.com/roamgate/roamgate/internal/config"
@@ -94,19 +92,6 @@ func TestAnOperatorsCommandsAndTheSealedKeys(t *testing.T) {
 	}
 }
 
-// writeCapture makes a capture of IP packets.
-func writeCapture(t *testing.T, packets [][]byte) string {
-	var file bytes.Buffer
-	w := pcapgo.NewWriter(&file)
-	check(t, w.WriteFileHeader(1<<16, layers.LinkTypeRaw))
-	for _, p := range packets {
-		check(t, w.WritePacket(gopacket.CaptureInfo{Length: len(p), CaptureLength: len(p)}, p))
-	}
-	path := filepath.Join(t.TempDir(), "capture.pcap")
-	check(t, os.WriteFile(path, file.Bytes(), 0o644))
-	return path
-}
-
 func TestTheDissectorReadsWhatWeSend(t *testing.T) {
 	needPrograms(t, "tshark")
 	var packets [][]byte
@@ -142,7 +127,7 @@ func TestTheDissectorReadsWhatWeSend(t *testing.T) {
 
 	// Wireshark runs no scripts for root.
 	script, capture := filepath.Join(buildDir, "tetra-isi.lua"), filepath.Join(buildDir, "tetra.pcap")
-	check(t, os.WriteFile(script, must(os.ReadFile("../packaging/wireshark/tetra-isi.lua"))(t), 0o644), os.WriteFile(capture, must(os.ReadFile(writeCapture(t, packets)))(t), 0o644))
+	check(t, os.WriteFile(script, must(os.ReadFile("../packaging/wireshark/tetra-isi.lua"))(t), 0o644), os.WriteFile(capture, must(os.ReadFile(writeCapture(t, layers.LinkTypeRaw, packets)))(t), 0o644))
 	args := []string{"-X", "lua_script:" + script, "-r", capture, "-Y", "!_ws.malformed && !_ws.lua.error", "-T", "fields", "-E", "separator=;"}
 	for _, field := range []string{
 		"_ws.col.Info", "tetra_isimm.invoke_id", "tetra_isimm.ssi", "tetra_isimm.visited", "tetra_isimm.cause", "tetra_ipi.visited", "tetra_ipi.source", "tetra_ipi.destination", "ip.src",

@@ -63,7 +63,17 @@ func TestTsharkReadsOurPPPL2TPAndX25(t *testing.T) {
 		t.Skip("it runs the specs a second time")
 	}
 	c := captureSpecs(t, "ip[15] = 100 or tcp dst port 1998", "@RFC-1661,@RFC-2661,@29.061-10.2.2,@29.061-10.3 and not @cluster")
-	for filter, field := range map[string]string{"gtp && lcp": "ppp.code", "gtp && ipcp": "ppp.code", "l2tp": "l2tp.avp.message_type", "xot": "x25.type"} {
+	// tshark expects only IP in a G-PDU, so PPP gets a capture of its own.
+	var frames [][]byte
+	for _, payload := range c.values("udp.srcport == 2152 && udp.payload[8:2] == ff:03", "udp.payload") {
+		frames = append(frames, must(hex.DecodeString(payload))(t)[8:])
+	}
+	ppp := &capture{T: t, file: writeCapture(t, layers.LinkTypePPP, frames), process: c.process}
+	for _, want := range []struct {
+		in            *capture
+		filter, field string
+	}{{ppp, "lcp", "ppp.code"}, {ppp, "ipcp", "ppp.code"}, {ppp, "chap", "chap.code"}, {c, "l2tp", "l2tp.avp.message_type"}, {c, "xot", "x25.type"}} {
+		c, filter, field := want.in, want.filter, want.field
 		c.expectSound(filter)
 		if kinds := slices.Compact(slices.Sorted(slices.Values(c.values(filter, field)))); len(kinds) < 2 {
 			t.Errorf("%s has only %q", filter, kinds)
@@ -72,24 +82,32 @@ func TestTsharkReadsOurPPPL2TPAndX25(t *testing.T) {
 	expect(t, strings.Join(c.values("xot", "x25.calling_address", "-e", "x25.called_address"), "\n"), "26201000\t3110")
 }
 
+func writeCapture(t *testing.T, link layers.LinkType, packets [][]byte) (path string) {
+	var file bytes.Buffer
+	w := pcapgo.NewWriter(&file)
+	check(t, w.WriteFileHeader(65535, link))
+	for _, packet := range packets {
+		check(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(packet), Length: len(packet)}, packet))
+	}
+	path = filepath.Join(t.TempDir(), "capture.pcap")
+	check(t, os.WriteFile(path, file.Bytes(), 0o600))
+	return path
+}
+
 func TestTsharkReadsTheSameBitRates(t *testing.T) {
 	needPrograms(t, "tshark")
 	// Above 1.5 Gbit/s the steps are 100 Mbit/s, and tshark 4.0 takes them for 10.
 	rates := []gprs.Rate{1, 63, 64, 568, 576, 8640, 8700, 16_000, 17_000, 128_000, 130_000, 256_000, 260_000, 500_000, 510_000, 1_500_000}
-	var file bytes.Buffer
-	w := pcapgo.NewWriter(&file)
-	check(t, w.WriteFileHeader(65535, layers.LinkTypeRaw))
+	var packets [][]byte
 	for _, rate := range rates {
 		qos := gprs.NewQoS(gprs.Interactive, 1, rate)
 		if got := qos.MaxRate(ip.Downlink); got != rate {
 			t.Errorf("%v comes back as %v", rate, got)
 		}
 		end := netip.MustParseAddrPort("192.0.2.1:2123")
-		packet := ip.BuildUDP(end, end, gtp.New(gtp.UpdateRequest, 1, 1, gtp.QoS.With(qos)).Encode())
-		check(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(packet), Length: len(packet)}, packet))
+		packets = append(packets, ip.BuildUDP(end, end, gtp.New(gtp.UpdateRequest, 1, 1, gtp.QoS.With(qos)).Encode()))
 	}
-	path := filepath.Join(t.TempDir(), "qos.pcap")
-	check(t, os.WriteFile(path, file.Bytes(), 0o600))
+	path := writeCapture(t, layers.LinkTypeRaw, packets)
 	frames := strings.Split(string(must(exec.Command("tshark", "-n", "-r", path, "-O", "gtp").Output())(t)), "\nFrame ")
 	for i, rate := range rates {
 		text := strings.Join(regexp.MustCompile(`(?i).*maximum bit rate for downlink.*`).FindAllString(frames[i], -1), "\n")

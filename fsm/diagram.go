@@ -2,35 +2,51 @@ package fsm
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
-// Mermaid draws the machine as a Mermaid state diagram. Signals that never
-// change the state are left to [Machine.Markdown].
-func (m *Machine[D]) Mermaid() string {
-	type edge struct{ from, to State }
-	var edges []edge
-	labels := map[edge][]string{}
+// Edge is the signals that may lead from one state to another.
+type Edge struct {
+	From    State    `json:"from"`
+	To      State    `json:"to"`
+	Signals []string `json:"signals"`
+}
+
+// Edges returns the machine's diagram. Signals that never change the state are
+// left to [Machine.Markdown].
+func (m *Machine[D]) Edges() (edges []Edge) {
 	for _, row := range m.def.Table {
 		for _, from := range row.In {
 			for _, to := range row.To {
-				e := edge{from, to}
-				if from == to {
-					continue
+				if i := slices.IndexFunc(edges, func(e Edge) bool { return e.From == from && e.To == to }); i >= 0 {
+					edges[i].Signals = append(edges[i].Signals, row.On.signal)
+				} else if from != to {
+					edges = append(edges, Edge{from, to, []string{row.On.signal}})
 				}
-				if labels[e] == nil {
-					edges = append(edges, e)
-				}
-				labels[e] = append(labels[e], row.On.signal)
 			}
 		}
 	}
+	return edges
+}
+
+// Position returns the state and the timers of a record, which may be nil.
+func (m *Machine[D]) Position(record []byte) (State, []Deadline, error) {
+	instance, err := m.Decode(record)
+	if err != nil {
+		return "", nil, err
+	}
+	return instance.State, instance.Timers, nil
+}
+
+// Mermaid draws the machine as a Mermaid state diagram.
+func (m *Machine[D]) Mermaid() string {
 	// Mermaid reads a hyphen in a state's name as the start of an arrow.
 	node := func(s State) string { return strings.NewReplacer("-", "_", " ", "_").Replace(string(s)) }
 	var b strings.Builder
 	fmt.Fprintf(&b, "stateDiagram-v2\n    [*] --> %s\n", node(m.def.Start))
-	for _, e := range edges {
-		fmt.Fprintf(&b, "    %s --> %s: %s\n", node(e.from), node(e.to), strings.Join(labels[e], ", "))
+	for _, e := range m.Edges() {
+		fmt.Fprintf(&b, "    %s --> %s: %s\n", node(e.From), node(e.To), strings.Join(e.Signals, ", "))
 	}
 	return b.String()
 }

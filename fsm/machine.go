@@ -30,6 +30,12 @@ type Signal interface {
 	SignalName() string
 }
 
+// Detailer is a signal that a trace says more of than its name, such as a cause.
+// The detail holds no secret.
+type Detailer interface {
+	Detail() string
+}
+
 // Timer is the name of a timer, and the signal that its expiry sends.
 type Timer string
 

@@ -29,8 +29,8 @@ type Instance[D any] struct {
 
 // Deadline is a running timer.
 type Deadline struct {
-	Timer     Timer `cbor:"1,keyasint"`
-	UnixMilli int64 `cbor:"2,keyasint"`
+	Timer     Timer `cbor:"1,keyasint" json:"timer"`
+	UnixMilli int64 `cbor:"2,keyasint" json:"unix_ms"`
 }
 
 // StoredSignal is a signal as the store holds it.
@@ -56,8 +56,14 @@ func Unmarshal[T any](body []byte) (T, error) {
 	return value, err
 }
 
+// SignalName makes it a signal that is stored as the one that it was made from.
+func (s StoredSignal) SignalName() string { return s.Name }
+
 // StoreSignal encodes a signal.
 func StoreSignal(signal Signal) (StoredSignal, error) {
+	if stored, is := signal.(StoredSignal); is {
+		return stored, nil
+	}
 	body, err := Marshal(signal)
 	return StoredSignal{Name: signal.SignalName(), Body: body}, err
 }

@@ -107,7 +107,7 @@ func (w *writer) record(l actors.Letter[charging.Record]) cdr.Record {
 		Number: uint64(l.Number), PossibleDuplicate: l.Number <= w.inherited, Kind: string(r.Kind), Reason: r.Reason,
 		ChargingID: uint32(c.ChargingID), Sequence: r.Sequence, Start: r.Start.UTC(), End: r.End.UTC(),
 		IMSI: string(c.IMSI), MSISDN: string(c.MSISDN), IMEI: string(c.IMEI), APN: string(c.APN), NSAPI: uint8(c.NSAPI),
-		X121: string(c.Address.X121), SGSN: c.SGSN.String(), QoS: hex.EncodeToString(c.QoS), Volume: r.Usage.Total(),
+		X121: string(c.Address.X121), Partner: r.Partner, SGSN: c.SGSN.String(), QoS: hex.EncodeToString(c.QoS), Volume: r.Usage.Total(),
 	}
 	if c.Address.IPv4.IsValid() {
 		out.IPv4 = c.Address.IPv4.String()

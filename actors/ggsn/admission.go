@@ -70,10 +70,10 @@ func (g *Gateway) admitted(id string, o pdp.Admitted) {
 	})
 }
 
-func (g *Gateway) respondLater(o pdp.Respond) {
+func (g *Gateway) respondLater(id string, o pdp.Respond) {
 	response := g.respond(&request{message: gtp.New(gtp.CreateRequest, 0, o.Origin.Seq)}, o.Answer)
 	g.Count(answerCounts[o.Answer.Cause])
-	g.options.Wire.Originate(Datagram{To: o.Origin.From, Payload: response})
+	g.originate(id, o.Origin.From, response)
 }
 
 // Assign gives a connection the address that its mobile has got, on the leader.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/fsm/subscriber"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ip"
 	"github.com/roamgate/roamgate/internal/value/pool"
@@ -34,9 +35,10 @@ type APN struct {
 	// Types are the PDP types that it serves beside IP.
 	Types map[gprs.PDPType]Type
 
-	pools  [2]*pool.Pool
-	byIMSI map[gprs.IMSI]*Static
-	owners map[string]*Static // by address key
+	gateway *Gateway
+	pools   [2]*pool.Pool
+	byIMSI  map[gprs.IMSI]*Static
+	owners  map[string]*Static // by address key
 }
 
 // Type is a PDP type that is not IP.
@@ -74,7 +76,28 @@ func (a *APN) poolOf(addr netip.Addr) *pool.Pool {
 	return a.pools[1]
 }
 
-func (a *APN) owner(addr netip.Addr) *Static { return a.owners[pdp.AddressKey(a.Name, addr)] }
+// static returns a subscriber's own address: the configured one, or else the imported one.
+func (a *APN) static(imsi gprs.IMSI) *Static {
+	if s := a.byIMSI[imsi]; s != nil || len(a.StaticRanges) == 0 {
+		return s
+	}
+	return a.imported(subscriber.ID(imsi, a.Name))
+}
+
+func (a *APN) owner(addr netip.Addr) *Static {
+	if s := a.owners[pdp.AddressKey(a.Name, addr)]; s != nil || len(a.StaticRanges) == 0 {
+		return s
+	}
+	id, _ := a.gateway.Subscribers.Holder(subscriber.Key(a.Name, addr))
+	return a.imported(id)
+}
+
+func (a *APN) imported(id string) *Static {
+	if instance, err := a.gateway.Subscribers.Get(id); err == nil && instance.Data.IMSI != "" {
+		return &Static{instance.Data.IMSI, instance.Data.Address, instance.Data.SGSN}
+	}
+	return nil
+}
 
 // offer decides what can be of an End User Address without state.
 func (a *APN) offer(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (o pdp.Offer) {
@@ -95,7 +118,7 @@ func (a *APN) offer(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (o pdp.
 // pick (TS 29.060 7.3.2, TS 29.061 11.3). It depends on no state.
 func (a *APN) grant(imsi gprs.IMSI, asked gprs.Address, dualBearer bool) (gprs.Address, gprs.Cause) {
 	var own gprs.Address
-	if s := a.byIMSI[imsi]; s != nil {
+	if s := a.static(imsi); s != nil {
 		own = s.Address
 	}
 	v4, can4 := a.choose(asked.Type.HasIPv4(), asked.IPv4, own.IPv4, a.pools[0], a.External.IPv4)
@@ -143,7 +166,11 @@ func (a *APN) mayHave(imsi gprs.IMSI, addr netip.Addr) bool {
 	if s := a.owner(addr); s != nil {
 		return s.IMSI == imsi
 	}
-	return a.poolOf(addr).Contains(addr) || slices.ContainsFunc(a.StaticRanges, func(p netip.Prefix) bool {
+	return a.poolOf(addr).Contains(addr) || a.inStaticRanges(addr)
+}
+
+func (a *APN) inStaticRanges(addr netip.Addr) bool {
+	return slices.ContainsFunc(a.StaticRanges, func(p netip.Prefix) bool {
 		return p.Contains(addr) && ip.Number(addr) != ip.Number(pool.Router(p))
 	})
 }

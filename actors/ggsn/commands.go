@@ -8,7 +8,6 @@ import (
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/pdp"
 	"github.com/roamgate/roamgate/internal/value/gprs"
-	"github.com/roamgate/roamgate/internal/value/ip"
 )
 
 // What operators, and the other nodes, have the leader do.
@@ -79,47 +78,4 @@ func (g *Gateway) serveCommand(request []byte, respond responder) {
 	default:
 		respond(nil, errors.New("unknown action"))
 	}
-}
-
-// Context describes a PDP context to an operator.
-type Context struct {
-	IMSI   gprs.IMSI   `json:"imsi"`
-	NSAPI  gprs.NSAPI  `json:"nsapi"`
-	MSISDN gprs.MSISDN `json:"msisdn,omitempty"`
-	APN    gprs.APN    `json:"apn"`
-	State  fsm.State   `json:"state"`
-	Type   string      `json:"pdp_type"`
-	gprs.Address
-	TEID       gprs.TEID       `json:"teid"`
-	ChargingID gprs.ChargingID `json:"charging_id"`
-	SGSN       gprs.Endpoint   `json:"sgsn"`
-	UserPlane  gprs.Endpoint   `json:"user_plane"`
-	Class      string          `json:"traffic_class"`
-	Uplink     string          `json:"max_uplink"`
-	Downlink   string          `json:"max_downlink"`
-	Filters    int             `json:"filters"`
-}
-
-// Contexts returns up to about limit contexts whose IMSI begins with prefix,
-// in the order of their IMSIs, as this node has them.
-func (g *Gateway) Contexts(prefix string, limit int) []Context {
-	contexts := []Context{}
-	for id := range g.connections.IDs(prefix) {
-		instance, err := g.connections.Get(id)
-		if err != nil {
-			continue
-		}
-		c := &instance.Data
-		for _, x := range c.Contexts {
-			contexts = append(contexts, Context{
-				IMSI: c.IMSI, NSAPI: x.NSAPI, MSISDN: c.MSISDN, APN: c.APN, State: instance.State, Type: c.Address.Type.String(), Address: c.Address,
-				TEID: x.TEID, ChargingID: x.ChargingID, SGSN: c.SGSN, UserPlane: x.Peer, Filters: len(x.TFT),
-				Class: x.QoS.Class().String(), Uplink: x.QoS.MaxRate(ip.Uplink).String(), Downlink: x.QoS.MaxRate(ip.Downlink).String(),
-			})
-		}
-		if len(contexts) >= limit {
-			break
-		}
-	}
-	return contexts
 }

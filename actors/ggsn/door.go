@@ -38,9 +38,12 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	}
 	encoded := g.arrive(from, datagram)
 	r, err := g.read(encoded)
-	reply := func(payload []byte) { g.answer(from, payload) }
+	reply := func(payload []byte) { g.answer(r, payload) }
 	m := &r.message
-	switch {
+	switch g.traceRequest(r); {
+	case !r.partner.admits(m, g.engine.Now()):
+		g.violation(r.partner, "over_rate", 0)
+		return
 	case errors.Is(err, gtp.ErrVersion) && m.Type != gtp.VersionNotSupported:
 		g.Count("version_not_supported")
 		reply(gtp.New(gtp.VersionNotSupported, 0, 0).Encode())
@@ -98,9 +101,9 @@ func (g *Gateway) admit(r *request, encoded []byte) {
 	creates := r.message.Type == gtp.CreateRequest
 	switch {
 	case r.refusal != 0 && !g.restarted(r):
-		g.answer(r.from, g.refuse(r, r.refusal))
+		g.answer(r, g.refuse(r, r.refusal))
 	case creates && g.refusals.has(r.id.Digest, g.engine.Now()):
-		g.answer(r.from, g.fallback(r))
+		g.answer(r, g.fallback(r))
 	default:
 		g.relay(r, encoded)
 	}
@@ -119,7 +122,7 @@ func (g *Gateway) relay(r *request, encoded []byte) {
 	switch {
 	case underWay:
 	case shed:
-		g.answer(r.from, g.fallback(r))
+		g.answer(r, g.fallback(r))
 	default:
 		g.store.Ask(signalService, encoded, patience, func(response []byte, err error) {
 			if err != nil {
@@ -128,7 +131,7 @@ func (g *Gateway) relay(r *request, encoded []byte) {
 			g.mu.Lock()
 			delete(g.waiting, r.id.Digest)
 			g.mu.Unlock()
-			g.answer(r.from, response)
+			g.answer(r, response)
 		})
 	}
 }
@@ -159,10 +162,12 @@ var answerCounts = func() (names [256]string) {
 	return names
 }()
 
-func (g *Gateway) answer(to netip.AddrPort, response []byte) {
+func (g *Gateway) answer(r *request, response []byte) {
 	if len(response) == 0 {
 		return
 	}
+	to := r.from
+	g.trace(r.traced, to, false, response)
 	// A Cause has the lowest type there is, so it comes first.
 	if len(response) > gtp.MaxHeaderLen+1 && response[gtp.MaxHeaderLen] == gtp.Cause.Type {
 		g.Count(answerCounts[response[gtp.MaxHeaderLen+1]])

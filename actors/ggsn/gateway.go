@@ -9,19 +9,23 @@
 package ggsn
 
 import (
+	"crypto/rand"
+	"encoding/binary"
 	"errors"
 	"log/slog"
 	"maps"
-	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"sync/atomic"
 
 	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/actors/trace"
 	"github.com/roamgate/roamgate/fsm/charging"
 	"github.com/roamgate/roamgate/fsm/path"
 	"github.com/roamgate/roamgate/fsm/pdp"
+	"github.com/roamgate/roamgate/fsm/subscriber"
 	"github.com/roamgate/roamgate/internal/value/gprs"
+	"github.com/roamgate/roamgate/internal/value/usage"
 )
 
 // Settings configure a gateway. All nodes of a cluster need the same, but for
@@ -33,6 +37,10 @@ type Settings struct {
 	Charging   charging.Policy
 	APNs       []*APN
 	DefaultAPN gprs.APN // serves requests for any other, if set
+	Partners   []*Partner
+	// PLMNs are the operator's own. Without any, all but the partners' are.
+	PLMNs  []gprs.PLMN
+	Tracer *trace.Hub // may be nil
 }
 
 // Datagram is a GTP message to send, or with an APN a packet for its network.
@@ -74,38 +82,52 @@ type Gateway struct {
 	paths         *actors.Host[path.Path]
 	notifications *actors.Host[pdp.Notification]
 	accounts      *actors.Host[charging.Account]
+	sums          *actors.Host[usage.Volume]
+	// Subscribers is for reading.
+	Subscribers *actors.Host[subscriber.Static]
 
 	index      index
 	refusals   refusals
 	seq        atomic.Uint32
 	chargingID atomic.Uint64
 
-	mu       sync.Mutex
-	waiting  map[uint64]*request // at this door, by digest
-	counts   map[string]uint64
-	asked    map[uint16]asked
-	hearing  map[hearing][]func(pdp.Epoch, error)
-	sweeping map[netip.Addr]bool
+	mu         sync.Mutex
+	waiting    map[uint64]*request // at this door, by digest
+	counts     map[string]uint64
+	violations map[string]uint64 // by partner
+	asked      map[uint16]asked
+	hearing    map[hearing][]func(pdp.Epoch, error)
+	sweeping   map[netip.Addr]bool
 }
 
 // New runs the GGSN's machines on an engine.
 func New(engine *actors.Engine, settings Settings, options Options) (*Gateway, error) {
 	if options.Random == nil {
-		options.Random = rand.Uint32
+		options.Random = func() uint32 {
+			var octets [4]byte
+			_, _ = rand.Read(octets[:]) // it cannot fail
+			return binary.BigEndian.Uint32(octets[:])
+		}
 	}
 	g := &Gateway{
 		settings: settings, options: options, engine: engine, store: engine.Store(), apns: map[gprs.APN]*APN{},
-		index: newIndex(), waiting: map[uint64]*request{}, counts: map[string]uint64{}, asked: map[uint16]asked{},
+		index: newIndex(), waiting: map[uint64]*request{}, counts: map[string]uint64{}, violations: map[string]uint64{}, asked: map[uint16]asked{},
 		hearing: map[hearing][]func(pdp.Epoch, error){}, sweeping: map[netip.Addr]bool{},
 	}
 	// An SGSN remembers the numbers that the former leader used.
 	g.seq.Store(options.Random())
 	for _, apn := range settings.APNs {
 		apn.prepare()
+		apn.gateway = g
 		g.apns[apn.Name] = apn
 	}
 	policy := pdp.Policy{T3: settings.Path.T3, N3: settings.Path.N3, Profile: g.profile}
-	var errs [4]error
+	if len(settings.Partners) > 0 {
+		settings.Charging.Partner = func(sgsn netip.Addr) string { return g.partner(sgsn).name() }
+	}
+	var errs [6]error
+	g.sums, errs[4] = actors.Run(engine, charging.NewSum(), nil)
+	g.Subscribers, errs[5] = actors.Run(engine, subscriber.New(), nil)
 	g.accounts, errs[0] = actors.Run(engine, charging.New(settings.Charging), nil)
 	g.connections, errs[1] = actors.Run(engine, pdp.New(policy), g.connectionOutput)
 	g.notifications, errs[2] = actors.Run(engine, pdp.NewNotification(policy), g.notificationOutput)
@@ -147,8 +169,10 @@ func (g *Gateway) Count(name string) {
 
 // Status is what a gateway tells of itself. It names no subscriber.
 type Status struct {
-	Contexts       int               `json:"contexts"`
-	Peers          int               `json:"peers"`
+	Contexts int `json:"contexts"`
+	Peers    int `json:"peers"`
+	// Activations is how many contexts this node has seen begin, wherever they did.
+	Activations    uint64            `json:"activations"`
 	RestartCounter uint8             `json:"restart_counter"`
 	APNs           []APNStatus       `json:"apns"`
 	Signalling     map[string]uint64 `json:"signalling"` // on this node, since it started
@@ -166,7 +190,7 @@ type APNStatus struct {
 // Status returns the gateway's state on this node.
 func (g *Gateway) Status() Status {
 	var s Status
-	s.Contexts, s.Peers = g.index.size()
+	s.Contexts, s.Peers, s.Activations = g.index.size()
 	s.RestartCounter, _ = g.restartCounter()
 	for _, apn := range g.settings.APNs {
 		a := APNStatus{Name: apn.Name}

@@ -12,9 +12,10 @@ import (
 
 // index finds connections by what is not a unique key. Every node keeps it.
 type index struct {
-	mu       sync.Mutex
-	contexts int
-	bySGSN   map[netip.Addr]map[gprs.TEID]pdp.Epoch
+	mu          sync.Mutex
+	contexts    int
+	activations uint64
+	bySGSN      map[netip.Addr]map[gprs.TEID]pdp.Epoch
 	// A peer that has restarted unnoticed may give one TEID out twice; the
 	// later context is then the one that it means.
 	byTunnel map[netip.Addr]map[gprs.TEID]gprs.TEID
@@ -73,6 +74,11 @@ func (x *index) update(old, now *pdp.Connection) {
 	}
 	if now != nil && now.TEID != 0 {
 		x.contexts += len(now.Contexts)
+		for _, c := range now.Contexts {
+			if old == nil || !slices.ContainsFunc(old.Contexts, func(o pdp.Context) bool { return o.TEID == c.TEID }) {
+				x.activations++
+			}
+		}
 		insert(x.bySGSN, now.SGSN.Addr, now.TEID, now.Epoch)
 		for _, c := range now.Contexts {
 			insert(x.byTunnel, c.Peer.Addr, c.Peer.TEID, c.TEID)
@@ -118,10 +124,10 @@ func (x *index) tunnel(peer gprs.Endpoint) (gprs.TEID, bool) {
 	return teid, found
 }
 
-func (x *index) uses(sgsn netip.Addr) bool {
+func (x *index) connections(sgsn netip.Addr) int {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.bySGSN[sgsn] != nil
+	return len(x.bySGSN[sgsn])
 }
 
 // outdated returns the TEIDs of an SGSN's connections of any epoch but one.
@@ -137,8 +143,8 @@ func (x *index) outdated(sgsn netip.Addr, current pdp.Epoch) (teids []gprs.TEID)
 	return teids
 }
 
-func (x *index) size() (contexts, peers int) {
+func (x *index) size() (contexts, peers int, activations uint64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.contexts, len(x.paths)
+	return x.contexts, len(x.paths), x.activations
 }

@@ -73,6 +73,10 @@ func (g *Gateway) serveRequest(r *request, respond responder, attempts int) {
 		respond(response, nil)
 		return
 	}
+	if cause := g.trespass(r, c); cause != 0 {
+		respond(g.respond(r, pdp.Answer{Cause: cause, PeerTEID: gtp.TEIDControl.Or(&r.message)}), nil)
+		return
+	}
 	done := func(reply fsm.Signal, err error) {
 		if answer, answered := reply.(pdp.Answer); answered {
 			respond(g.respond(r, answer), nil)
@@ -167,7 +171,7 @@ func (g *Gateway) create(id string, existing *pdp.Connection, addressed gprs.TEI
 }
 
 func (g *Gateway) activated(apn *APN, imsi gprs.IMSI, err error) {
-	if s := apn.byIMSI[imsi]; err == nil && s != nil && s.SGSN.IsValid() {
+	if s := apn.static(imsi); err == nil && s != nil && s.SGSN.IsValid() {
 		g.endNotification(apn, s)
 	}
 }

@@ -26,7 +26,12 @@ func (g *Gateway) ask(id string, sgsn netip.Addr, m gtp.Message) {
 	g.mu.Lock()
 	g.asked[m.Seq] = asked{sgsn, m.Type.Response(), id}
 	g.mu.Unlock()
-	g.options.Wire.Originate(Datagram{To: netip.AddrPortFrom(sgsn, gtp.ControlPort), Payload: m.Encode()})
+	g.originate(id, netip.AddrPortFrom(sgsn, gtp.ControlPort), m.Encode())
+}
+
+func (g *Gateway) originate(id string, to netip.AddrPort, message []byte) {
+	g.trace(ownerOf(id), to, false, message)
+	g.options.Wire.Originate(Datagram{To: to, Payload: message})
 }
 
 func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
@@ -56,7 +61,7 @@ func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
 	case pdp.Admitted:
 		g.admitted(id, o)
 	case pdp.Respond:
-		g.respondLater(o)
+		g.respondLater(id, o)
 	}
 }
 
@@ -70,8 +75,12 @@ func (g *Gateway) responded(r *request, done func(fsm.Signal, error)) {
 	if teid, moved := gtp.TEIDData.Get(m); moved {
 		response.User.Addr, response.User.TEID = gtp.GSNAddress.Or(m), teid
 	}
+	g.trace(ownerOf(a.id), r.from, true, r.datagram)
 	switch {
 	case a.sgsn != r.from.Addr() || a.response != m.Type:
+		done(nil, nil)
+	case response.User.Addr.IsValid() && !r.partner.mayTunnel(response.User.Addr):
+		g.violation(r.partner, "foreign_address", 0)
 		done(nil, nil)
 	case m.Type == gtp.EchoResponse:
 		_, recovery := r.sgsn()

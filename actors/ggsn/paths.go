@@ -46,7 +46,7 @@ func (g *Gateway) pathOutput(id string, output fsm.Signal) {
 	sgsn := netip.MustParseAddr(id)
 	switch o := output.(type) {
 	case path.Due:
-		if g.index.uses(sgsn) {
+		if g.index.connections(sgsn) > 0 {
 			g.paths.Send(id, path.Echo{Seq: g.nextSeq()}, nil)
 		} else {
 			g.paths.Send(id, path.Unused{}, nil)

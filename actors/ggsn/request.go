@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
-	"slices"
 
 	"github.com/roamgate/roamgate/fsm"
 	"github.com/roamgate/roamgate/fsm/path"
@@ -69,6 +68,8 @@ type request struct {
 	id      pdp.Request
 	signal  fsm.Signal // nil unless it is a valid Create, Update or Delete
 	refusal gprs.Cause // 0 if nothing is wrong
+	partner *Partner   // nil for an SGSN of the operator's own
+	traced  gprs.IMSI  // set at the door, if it is
 }
 
 // digest tells a retransmission from another request with the same sequence number.
@@ -84,7 +85,7 @@ func (g *Gateway) read(encoded []byte) (*request, error) {
 		return &request{}, gtp.ErrShort
 	}
 	m, err := gtp.Parse(a.datagram)
-	r := &request{arrival: a, message: m, id: pdp.Request{Digest: digest(encoded), TEID: m.TEID}}
+	r := &request{arrival: a, message: m, id: pdp.Request{Digest: digest(encoded), TEID: m.TEID}, partner: g.partner(a.from.Addr())}
 	if cause, refusable := errors.AsType[gprs.Cause](err); refusable {
 		r.refusal = cause
 		return r, nil
@@ -135,6 +136,10 @@ func (g *Gateway) readTunnel(r *request) pdp.Tunnel {
 		*cause = gprs.NotSupported
 	case !g.maySignal(t.Control.Addr):
 		*cause = gprs.MandatoryIncorrect
+	case g.partner(t.Control.Addr) != r.partner || !r.partner.mayTunnel(t.User.Addr):
+		*cause = g.violation(r.partner, "foreign_address", gprs.MandatoryIncorrect)
+	case !r.partner.serves(m):
+		*cause = g.violation(r.partner, "foreign_area", gprs.OptionalIncorrect)
 	}
 	return t
 }
@@ -153,6 +158,8 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 	case *cause != 0:
 	case apn == nil:
 		*cause = gprs.UnknownAPN
+	case !g.mayActivate(r.partner, c.IMSI, apn.Name):
+		*cause = g.violation(r.partner, "not_allowed", gprs.AccessDenied)
 	default:
 		c.APN = apn.Name
 		c.Offer = apn.offer(c.IMSI, asked, gtp.CommonFlags.Or(m)&gtp.DualAddressBearer != 0)
@@ -164,7 +171,7 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 }
 
 func (g *Gateway) maySignal(addr netip.Addr) bool {
-	return len(g.settings.SGSNs) == 0 || slices.ContainsFunc(g.settings.SGSNs, func(p netip.Prefix) bool { return p.Contains(addr) })
+	return len(g.settings.SGSNs) == 0 || within(g.settings.SGSNs, addr) || g.partner(addr) != nil
 }
 
 // sgsn returns the peer that the message speaks for, and its restart counter.

@@ -28,36 +28,15 @@ const (
 // Sockets are a node's GTP sockets.
 type Sockets struct{ Control, User []*datagram.Socket }
 
-// Listen opens the GTP ports on each address, the user plane's once for each worker.
-func Listen(addrs []netip.Addr, workers int, base datagram.Options) (s Sockets, err error) {
-	for _, addr := range addrs {
-		control := datagram.Options{Local: netip.AddrPortFrom(addr, gtp.ControlPort), Shared: base.Shared, MaxAge: staleRequest}
-		socket, err := datagram.Listen(control)
-		if err != nil {
-			return s, errors.Join(err, s.Close())
-		}
-		s.Control = append(s.Control, socket)
-		base.Local = netip.AddrPortFrom(addr, gtp.UserPort)
-		group, err := datagram.ListenGroup(base, workers, teidOffset)
-		if err != nil {
-			return s, errors.Join(err, s.Close())
-		}
-		s.User = append(s.User, group...)
-	}
-	return s, nil
+// ListenControl opens the control plane's port. A [Service] closes it.
+func ListenControl(addr netip.Addr, shared bool) (*datagram.Socket, error) {
+	return datagram.Listen(datagram.Options{Local: netip.AddrPortFrom(addr, gtp.ControlPort), Shared: shared, MaxAge: staleRequest})
 }
 
-// All returns every socket.
-func (s Sockets) All() []*datagram.Socket {
-	return append(s.Control[:len(s.Control):len(s.Control)], s.User...)
-}
-
-// Close closes every socket.
-func (s Sockets) Close() (err error) {
-	for _, socket := range s.All() {
-		err = errors.Join(err, socket.Close())
-	}
-	return err
+// ListenUser opens the user plane's port, once for each worker.
+func ListenUser(addr netip.Addr, workers int, options datagram.Options) ([]*datagram.Socket, error) {
+	options.Local = netip.AddrPortFrom(addr, gtp.UserPort)
+	return datagram.ListenGroup(options, workers, teidOffset)
 }
 
 // Service is a [Gateway] on real sockets, with its user plane.
@@ -78,7 +57,7 @@ func Serve(node *cluster.Node, engine *actors.Engine, pool *forwarder.Pool, sock
 	if s.Gateway, err = New(engine, settings, Options{Wire: s, Log: log, Watch: s.plane.update}); err != nil {
 		return nil, err
 	}
-	node.Handle(originateService, func(message []byte, _ func([]byte, error)) {
+	engine.Store().Handle(originateService, func(message []byte, _ func([]byte, error)) {
 		if d, err := fsm.Unmarshal[Datagram](message); err == nil {
 			s.Reply(d)
 		}
@@ -157,10 +136,13 @@ func (s *Service) Originate(d Datagram) {
 	}
 }
 
-// Close sends what is queued, and closes the sockets.
-func (s *Service) Close() error {
+// Close sends what is queued, and closes the control plane's sockets.
+func (s *Service) Close() (err error) {
 	close(s.stop)
 	s.writer.Wait()
 	defer s.readers.Wait()
-	return s.sockets.Close()
+	for _, socket := range s.sockets.Control {
+		err = errors.Join(err, socket.Close())
+	}
+	return err
 }

@@ -96,6 +96,9 @@ func (e *Entity) Run(ctx context.Context) error {
 // Peers tells of each peer whether this node is connected to it.
 func (e *Entity) Peers() map[location.Identity]bool { return e.node.Connected() }
 
+// Results returns how many requests this node has answered with each result.
+func (e *Entity) Results() map[string]uint64 { return e.node.Results() }
+
 // send asks a peer, or this entity in its other role.
 func (e *Entity) send(to location.Identity, m diameter.Message, asCentral bool, done func(diameter.Message, error)) {
 	m.Destination = diameter.Peer{Host: to, Realm: e.Realms[to]}

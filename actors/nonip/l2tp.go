@@ -97,8 +97,8 @@ func (c *LAC) start() error {
 	if err := errors.Join(errs[:]...); err != nil {
 		return err
 	}
-	c.node.Handle(fromLNSService, c.serveControl)
-	c.node.Handle(toLNSService, func(message []byte, _ func([]byte, error)) {
+	c.engine.Store().Handle(fromLNSService, c.serveControl)
+	c.engine.Store().Handle(toLNSService, func(message []byte, _ func([]byte, error)) {
 		if m, err := fsm.Unmarshal[controlMessage](message); err == nil && c.servers[m.Peer.Addr()] != nil {
 			c.pool.Borrow(func(l forwarder.Lane) { l.ToTunnel(c.servers[m.Peer.Addr()].Side, m.Peer, nil, m.Datagram) })
 		}

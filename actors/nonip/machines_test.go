@@ -49,7 +49,9 @@ func walk[D any](t *testing.T, m *fsm.Machine[D], first []fsm.Signal, next func(
 
 func TestNoFramesBreakALink(t *testing.T) {
 	address := gprs.Address{Type: gprs.PPP, IPv4: netip.MustParseAddr("10.0.0.1"), IPv6: netip.MustParseAddr("2001:db8::2")}
-	m := link.New(func(gprs.APN) link.Profile { return link.Profile{Methods: []ppp.Protocol{ppp.CHAP, ppp.PAP}, Restart: time.Second} })
+	m := link.New(func(gprs.APN) link.Profile {
+		return link.Profile{Methods: []ppp.Protocol{ppp.CHAP, ppp.PAP}, Restart: time.Second}
+	})
 	walk(t, m, []fsm.Signal{access.Begin{}, access.Activated{}}, func(r *rand.Rand, i *fsm.Instance[link.Link]) fsm.Signal {
 		d := &i.Data
 		if d.Admitting && d.Address.Type == 0 && r.IntN(2) == 0 {

@@ -88,8 +88,8 @@ func (s *Services) Start(gateway *ggsn.Service) error {
 	if err := errors.Join(s.ppp.start(), s.LAC.start(), s.ihoss.start(), s.x25.start()); err != nil {
 		return err
 	}
-	s.node.Handle(upService, s.serveUp)
-	s.node.Handle(downService, s.serveDown)
+	s.engine.Store().Handle(upService, s.serveUp)
+	s.engine.Store().Handle(downService, s.serveDown)
 	return nil
 }
 

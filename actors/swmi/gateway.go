@@ -7,7 +7,9 @@ import (
 	"crypto/cipher"
 	"errors"
 	"io"
+	"maps"
 	"strconv"
+	"sync"
 	"sync/atomic"
 
 	"github.com/roamgate/roamgate/actors"
@@ -28,6 +30,8 @@ type Settings struct {
 	// ToISI and ToTunnel send a PDU to a peer, and must not wait.
 	ToISI    func(peer tetra.MNI, pdu []byte)
 	ToTunnel func(ipi.Wire)
+	// Trace, if set, is told of each PDU to or from a peer.
+	Trace func(peer tetra.MNI, received bool, pdu tetra.PDU)
 }
 
 // Gateway is one node's part of a network's gateway.
@@ -50,6 +54,9 @@ type Gateway struct {
 	hosts    map[string]host
 	seal     cipher.AEAD
 	counts   struct{ received, sent, malformed, unauthorised, unexpected, shed atomic.Uint64 }
+	// rejections are those sent to peers, by cause.
+	mu         sync.Mutex
+	rejections map[tetra.Cause]uint64
 }
 
 // host is an [actors.Host] without its type parameter.
@@ -62,7 +69,7 @@ type host interface {
 
 // New adds the machines to an engine.
 func New(engine *actors.Engine, settings Settings) (_ *Gateway, err error) {
-	g := &Gateway{settings: settings, engine: engine, hosts: map[string]host{}, seal: newSeal(settings.SealKey)}
+	g := &Gateway{settings: settings, engine: engine, hosts: map[string]host{}, rejections: map[tetra.Cause]uint64{}, seal: newSeal(settings.SealKey)}
 	mm, ip := &g.settings.ISIMM, &g.settings.IPI
 	mm.ProfileSets, mm.Survey, mm.Unseal, ip.Policy = g.profileSets, g.survey, g.unseal, mm
 
@@ -154,9 +161,10 @@ func (g *Gateway) survey(database string, peer tetra.MNI, after string) (ids []s
 type Status struct {
 	MNI tetra.MNI `json:"mni"`
 	// Indications is how many the SwMI has not acknowledged.
-	Indications int               `json:"indications"`
-	PDUs        map[string]uint64 `json:"pdus"`
-	Tunnels     []ipi.Tunnel      `json:"tunnels"`
+	Indications int                    `json:"indications"`
+	PDUs        map[string]uint64      `json:"pdus"`
+	Rejections  map[tetra.Cause]uint64 `json:"rejections"`
+	Tunnels     []ipi.Tunnel           `json:"tunnels"`
 }
 
 // Status returns this node's view.
@@ -166,6 +174,9 @@ func (g *Gateway) Status() Status {
 		"received": c.received.Load(), "sent": c.sent.Load(), "malformed": c.malformed.Load(),
 		"unauthorised": c.unauthorised.Load(), "unexpected": c.unexpected.Load(), "shed": c.shed.Load(),
 	}}
+	g.mu.Lock()
+	s.Rejections = maps.Clone(g.rejections)
+	g.mu.Unlock()
 	for id := range g.Tunnels.IDs("") {
 		if t, err := g.Tunnels.Get(id); err == nil {
 			s.Tunnels = append(s.Tunnels, t.Data)

@@ -20,6 +20,11 @@ const (
 
 func (g *Gateway) transmit(peer tetra.MNI, pdu tetra.PDU) {
 	data, err := codec.Encode(pdu)
+	if pdu.Cause != "" {
+		g.mu.Lock()
+		g.rejections[pdu.Cause]++
+		g.mu.Unlock()
+	}
 	switch {
 	case err != nil:
 		panic(err) // what is provisioned or received has been checked
@@ -27,7 +32,14 @@ func (g *Gateway) transmit(peer tetra.MNI, pdu tetra.PDU) {
 		g.Receive(peer, data)
 	default:
 		g.counts.sent.Add(1)
+		g.trace(peer, false, pdu)
 		g.settings.ToISI(peer, data)
+	}
+}
+
+func (g *Gateway) trace(peer tetra.MNI, received bool, pdu tetra.PDU) {
+	if g.settings.Trace != nil && peer != g.MNI() {
+		g.settings.Trace(peer, received, pdu)
 	}
 }
 
@@ -55,6 +67,7 @@ func (g *Gateway) Receive(peer tetra.MNI, data []byte) bool {
 		}
 		return !errors.Is(err, codec.ErrNoHeader) && g.reject(peer, &pdu, cause)
 	}
+	g.trace(peer, true, pdu)
 	g.engine.Store().Ask(isiService, append(binary.BigEndian.AppendUint32(nil, uint32(peer)), data...), patience, func([]byte, error) {})
 	return true
 }

@@ -116,5 +116,26 @@ func (g *Gateway) SetKeys(itsi tetra.ITSI, keys *tetra.Keys, done func(error)) {
 	g.hac.Relay(itsi.String(), set, done)
 }
 
+// Letters returns what provisions a subscriber, for an import, and the unique
+// key of its fixed address if it has one. keys may be nil.
+func (g *Gateway) Letters(itsi tetra.ITSI, s *tetra.Subscription, keys *tetra.Keys) (letters []fsm.Mail, address string, err error) {
+	if itsi.MNI() != g.MNI() {
+		return nil, "", fmt.Errorf("%v is not of this network, %v", itsi, g.MNI())
+	} else if err := s.Check(); err != nil {
+		return nil, "", err
+	}
+	letters = []fsm.Mail{{Machine: isimm.IHDB, ID: itsi.String(), Signal: isimm.Provision[tetra.Subscription]{TSI: itsi, Value: s}}}
+	if keys != nil {
+		letters, err = append(letters, fsm.Mail{Machine: isimm.HAC, ID: itsi.String(), Signal: isimm.Provision[[]byte]{Value: new(g.sealed(itsi, keys))}}), keys.Check()
+	}
+	for _, key := range (&isimm.Subscriber{Subscription: s}).Keys() {
+		if holder, held := g.IHDB.Holder(key); held && holder != itsi.String() {
+			return nil, "", fmt.Errorf("%s has this address", holder)
+		}
+		address = key
+	}
+	return letters, address, err
+}
+
 // HasKeys tells whether the HAC has keys of a subscriber.
 func (g *Gateway) HasKeys(itsi tetra.ITSI) bool { return g.hac.Exists(itsi.String()) }

@@ -45,13 +45,14 @@ func (c handoverCmd) Run(ctx context.Context) error {
 
 type addCmd struct {
 	nodeFlags
-	ID      cluster.NodeID `arg:"" help:"Its node.id."`
-	Address string         `arg:"" help:"Its cluster link, as HOST:PORT."`
+	ID        cluster.NodeID `arg:"" help:"Its node.id."`
+	Address   string         `arg:"" help:"Its cluster link, as HOST:PORT."`
+	NonVoting bool           `help:"It forwards and holds every record, but no commit waits for it."`
 }
 
 func (c addCmd) Run(ctx context.Context) error {
 	return c.call(ctx, slow, func(ctx context.Context, client admin.Client) error {
-		return confirm(client.Add(ctx, c.ID, c.Address), "%s has caught up and votes", c.ID)
+		return confirm(client.Add(ctx, c.ID, c.Address, c.NonVoting), "%s has caught up and %s", c.ID, map[bool]string{false: "votes", true: "does not vote"}[c.NonVoting])
 	})
 }
 

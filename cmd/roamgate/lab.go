@@ -72,6 +72,7 @@ type chaosCmd struct {
 	LeaderOnly bool     `help:"Aim every fault at the leader."`
 	Contexts   int      `default:"1000" help:"How many contexts stay for the whole run, up to 2000000."`
 	Loopback   bool     `help:"Stay on loopback even as root."`
+	Routed     bool     `help:"Run in routed mode, behind two routers with BIRD, and without TETRA."`
 	Report     string   `default:"chaos-report.html" placeholder:"FILE" help:"Where to write the report (default chaos-report.html)."`
 }
 
@@ -86,7 +87,7 @@ func (c chaosCmd) Run(ctx context.Context, self binary) error {
 	}
 	return lab.Chaos(ctx, lab.ChaosOptions{
 		Binary: string(self), Seed: cmp.Or(c.Seed, 1+rand.Uint64N(1_000_000)), Faults: c.Faults, Kinds: c.Kinds, LeaderOnly: c.LeaderOnly,
-		Contexts: c.Contexts, Loopback: c.Loopback, Report: c.Report, Out: os.Stdout,
+		Contexts: c.Contexts, Loopback: c.Loopback, Routed: c.Routed, Report: c.Report, Out: os.Stdout,
 	})
 }
 
@@ -159,7 +160,7 @@ type benchCmd struct {
 }
 
 func (benchCmd) Help() string {
-	return "It needs ip, nft, ethtool and osmo-ggsn, about 8 GB of memory, and the machine to itself. The parts: " + strings.Join(lab.BenchParts(), ", ") + "."
+	return "It needs ip, nft, bird, ethtool and osmo-ggsn, about 8 GB of memory, and the machine to itself. The parts: " + strings.Join(lab.BenchParts(), ", ") + "."
 }
 
 func (c benchCmd) Run(ctx context.Context, self binary) error {

@@ -5,9 +5,12 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/roamgate/roamgate/internal/admin"
 )
@@ -21,9 +24,9 @@ type listFlags struct {
 	JSON   bool   `name:"json" help:"Print JSON, for scripts."`
 }
 
-// list prints the items at a path, with some of their fields as columns.
-func (f listFlags) list(ctx context.Context, path, columns string) error {
-	items := []json.RawMessage{}
+// fetch returns the items at a path, and leaves in After where it has stopped.
+func fetch[T any](ctx context.Context, f *listFlags, path string) ([]T, error) {
+	items := []T{}
 	for more := true; more && (f.Limit <= 0 || len(items) < f.Limit); more = f.After != "" {
 		size := 1000
 		if f.Limit > 0 {
@@ -31,17 +34,30 @@ func (f listFlags) list(ctx context.Context, path, columns string) error {
 		}
 		err := f.call(ctx, quick, func(ctx context.Context, client admin.Client) error {
 			query := url.Values{"prefix": {f.Prefix}, "after": {f.After}, "limit": {fmt.Sprint(size)}}
-			page, err := admin.Get[admin.Page[json.RawMessage]](ctx, client, path+"?"+query.Encode())
+			page, err := admin.Get[admin.Page[T]](ctx, client, path+"?"+query.Encode())
 			items, f.After = append(items, page.Items...), page.Next
 			return err
 		})
 		if err != nil {
-			return err
+			return nil, err
 		}
 	}
-	if f.After != "" {
-		defer fmt.Fprintf(os.Stderr, "There may be more: add --after %s\n", f.After)
+	return items, nil
+}
+
+func sayMore(after string) {
+	if after != "" {
+		fmt.Fprintf(os.Stderr, "There may be more: add --after %s\n", printable(after))
 	}
+}
+
+// list prints the items at a path, with some of their fields as columns.
+func (f listFlags) list(ctx context.Context, path, columns string) error {
+	items, err := fetch[json.RawMessage](ctx, &f, path)
+	if err != nil {
+		return err
+	}
+	defer sayMore(f.After)
 	if f.JSON {
 		return printJSON(items)
 	}
@@ -54,10 +70,40 @@ func (f listFlags) list(ctx context.Context, path, columns string) error {
 			return err
 		}
 		for column := range strings.FieldsSeq(columns) {
-			// JSON's escapes stay, so that no subscriber's text can steer the terminal.
-			cells = append(cells, cmp.Or(strings.NewReplacer(`"`, "", "[", "", "]", "", "{", "", "}", "").Replace(string(fields[column])), "-"))
+			cells = append(cells, cmp.Or(printable(strings.NewReplacer(`"`, "", "[", "", "]", "", "{", "", "}", "").Replace(string(fields[column]))), "-"))
 		}
 		fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}
 	return w.Flush()
+}
+
+// idArgs are those of a command about one item of a list.
+type idArgs struct {
+	nodeFlags
+	ID string `arg:"" help:"As the list shows it."`
+}
+
+// show prints the item of that id, or those that continue it after a dot.
+func (a idArgs) show(ctx context.Context, path string) error {
+	items, err := fetch[map[string]json.RawMessage](ctx, &listFlags{nodeFlags: a.nodeFlags, Prefix: a.ID, Limit: 1000}, path)
+	items = slices.DeleteFunc(items, func(item map[string]json.RawMessage) bool {
+		id := strings.Trim(string(item["id"]), `"`)
+		return id != a.ID && !strings.HasPrefix(id, a.ID+".")
+	})
+	if err != nil || len(items) == 0 {
+		return cmp.Or(err, fmt.Errorf("there is no %q in the list", a.ID))
+	}
+	return printJSON(items)
+}
+
+func (a idArgs) delete(ctx context.Context, path string) error {
+	return a.call(ctx, quick, func(ctx context.Context, client admin.Client) error {
+		_, err := admin.Call[admin.None](ctx, client, http.MethodDelete, path+"/"+url.PathEscape(a.ID), admin.None{})
+		return err
+	})
+}
+
+// printable replaces what could steer a terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune { return map[bool]rune{true: r, false: '?'}[unicode.IsPrint(r)] }, text)
 }

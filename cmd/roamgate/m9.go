@@ -56,9 +56,6 @@ func (c locateCmd) Run(ctx context.Context) error {
 	})
 }
 
-// printable escapes what could steer a terminal.
-func printable(text string) string { return strings.Trim(fmt.Sprintf("%q", text), `"`) }
-
 type m9Cmd struct {
 	Bind bindCmd   `cmd:"" help:"Change a user's bindings at this proxy, as a host or the network would."`
 	List m9ListCmd `cmd:"" help:"List a proxy's bindings or routes, or a central's registrations."`

@@ -7,22 +7,34 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/roamgate/roamgate/internal/node"
 )
 
 type cli struct {
-	Demo     demoCmd     `cmd:"" help:"Run three nodes on loopback, kill the leader, and show what was kept."`
-	Serve    serveCmd    `cmd:"" help:"Run one node. SIGTERM hands over and exits 0."`
-	Status   statusCmd   `cmd:"" help:"Show a node's view of the gateway."`
-	Contexts contextsCmd `cmd:"" help:"List, modify and end PDP contexts."`
-	TETRA    tetraCmd    `cmd:"" name:"tetra" help:"Provision and inspect a TETRA network's gateway."`
-	Locate   locateCmd   `cmd:"" help:"Ask the location service where a subscriber is."`
-	M9       m9Cmd       `cmd:"" name:"m9" help:"Bind users at a proxy, and list what the location service has."`
-	Cluster  clusterCmd  `cmd:"" help:"Change the members, hand over, back up and restore."`
-	Decode   decodeCmd   `cmd:"" help:"Print the fields of a message."`
-	Lab      labCmd      `cmd:"" help:"Simulated peers, specs, chaos runs and benchmarks."`
+	Demo        demoCmd        `cmd:"" help:"Run three nodes on loopback, kill the leader, and show what was kept."`
+	Serve       serveCmd       `cmd:"" help:"Run one node. SIGHUP reloads; SIGTERM hands over and exits 0."`
+	Init        initCmd        `cmd:"" help:"Write the configurations and the key of a new cluster."`
+	Config      configCmd      `cmd:"" help:"Check, reload or convert a configuration."`
+	Status      statusCmd      `cmd:"" help:"Show a node's view of the gateway."`
+	Contexts    contextsCmd    `cmd:"" help:"List, search, show, modify and end PDP contexts."`
+	Subscribers subscribersCmd `cmd:"" help:"List, import, export and delete provisioned subscribers."`
+	Peers       peersCmd       `cmd:"" help:"List SGSNs and other peers, and end an SGSN's contexts."`
+	Tunnels     tunnelsCmd     `cmd:"" help:"List and end IPI and L2TP tunnels."`
+	Trace       traceCmd       `cmd:"" help:"Follow one subscriber's messages and transitions, live."`
+	TETRA       tetraCmd       `cmd:"" name:"tetra" help:"Provision and inspect a TETRA network's gateway."`
+	Locate      locateCmd      `cmd:"" help:"Ask the location service where a subscriber is."`
+	M9          m9Cmd          `cmd:"" name:"m9" help:"Bind users at a proxy, and list what the location service has."`
+	Cluster     clusterCmd     `cmd:"" help:"Change the members, hand over, back up and restore."`
+	Decode      decodeCmd      `cmd:"" help:"Print the fields of a message."`
+	Lab         labCmd         `cmd:"" help:"Simulated peers, specs, chaos runs and benchmarks."`
+	Completion  completionCmd  `cmd:"" help:"Print the completion script of a shell."`
+	Complete    completeCmd    `cmd:"" hidden:"" passthrough:""`
+	Version     versionCmd     `cmd:"" help:"Print the release."`
 }
 
 func main() {
@@ -42,6 +54,13 @@ func main() {
 		fmt.Fprintln(os.Stderr, "roamgate:", err)
 		os.Exit(1)
 	}
+}
+
+type versionCmd struct{}
+
+func (versionCmd) Run() error {
+	fmt.Println("roamgate", node.Version(), runtime.Version())
+	return nil
 }
 
 func printJSON[T any](value T) error {

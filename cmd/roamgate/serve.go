@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/node"
@@ -24,9 +26,11 @@ That uses a TUN device, and so needs CAP_NET_ADMIN. docs/configuration.md has ev
 }
 
 func (c serveCmd) Run(ctx context.Context) error {
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
 	conf, err := config.Load(c.Config)
 	if err != nil {
 		return err
 	}
-	return node.Run(ctx, conf, node.NewLogger(conf.Log, os.Stderr))
+	return node.Run(ctx, conf, os.Stderr, reload)
 }

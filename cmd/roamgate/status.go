@@ -3,23 +3,28 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/text"
 )
 
 // nodeFlags say which node a command talks to.
 type nodeFlags struct {
-	Admin     string `placeholder:"HOST:PORT" env:"ROAMGATE_ADMIN" help:"The node's admin API (default 127.0.0.1:8470)."`
-	TokenFile string `placeholder:"FILE" env:"ROAMGATE_TOKEN_FILE" help:"The node's admin token (default /var/lib/roamgate/admin.token)."`
-	Config    string `placeholder:"FILE" help:"Take both from the node's configuration file."`
+	Admin     string `placeholder:"HOST:PORT" env:"ROAMGATE_ADMIN" help:"The node's admin API (default 127.0.0.1:8470); with TLS, https://HOST:PORT."`
+	CAFile    string `name:"ca-file" placeholder:"FILE" env:"ROAMGATE_CA_FILE" help:"Who has signed its certificate, if this host does not trust them."`
+	TokenFile string `placeholder:"FILE" env:"ROAMGATE_TOKEN_FILE" help:"The node's admin or read-only token (default /var/lib/roamgate/admin.token)."`
+	Config    string `placeholder:"FILE" help:"Take these from the node's configuration file."`
 }
 
 // call runs a request that should take no longer than limit.
@@ -30,9 +35,19 @@ func (f nodeFlags) call(ctx context.Context, limit time.Duration, request func(c
 		if err != nil {
 			return err
 		}
-		client = admin.Client{Address: conf.Admin.Listen.String(), TokenFile: conf.Admin.TokenFile}
+		client = admin.ClientOf(conf.Admin)
 	}
-	client.Address, client.TokenFile = cmp.Or(f.Admin, client.Address), cmp.Or(f.TokenFile, client.TokenFile)
+	client.TokenFile = cmp.Or(f.TokenFile, client.TokenFile)
+	if address, secure := strings.CutPrefix(strings.TrimSuffix(f.Admin, "/"), "https://"); secure {
+		if client.Address, client.TLS = address, (&tls.Config{}); f.CAFile != "" {
+			pem, err := text.ReadSecret(f.CAFile)
+			if client.TLS.RootCAs = x509.NewCertPool(); !client.TLS.RootCAs.AppendCertsFromPEM(pem) {
+				return cmp.Or(err, fmt.Errorf("%s holds no certificate in PEM", f.CAFile))
+			}
+		}
+	} else if address != "" {
+		client.Address = strings.TrimPrefix(address, "http://")
+	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	return request(ctx, client)
@@ -89,13 +104,22 @@ func printStatus(s admin.Status) error {
 		}
 	}
 
+	for result, n := range s.M9Results {
+		counts["M9: answered "+result] = n
+	}
 	for _, host := range slices.Sorted(maps.Keys(s.M9)) {
 		fmt.Fprintf(w, "connected to %s\t%s\n", host, yesNo(s.M9[host]))
 	}
 
-	fmt.Fprintln(w, "\nMEMBER\tADDRESS\tVOTER\tREACHABLE\tREADY")
+	fmt.Fprintln(w, "\nMEMBER\tADDRESS\tVOTER\tREACHABLE\tREADY\tSAME CONFIGURATION")
 	for _, m := range s.Members {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", m.ID, m.Address, yesNo(m.Voter), yesNo(m.Reachable), yesNo(m.Ready))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, m.Address, yesNo(m.Voter), yesNo(m.Reachable), yesNo(m.Ready), yesNo(!m.OtherSettings))
+	}
+	for i, p := range s.Partners {
+		if i == 0 {
+			fmt.Fprintln(w, "\nPARTNER\tCONNECTIONS\tOCTETS UP\tOCTETS DOWN\tREFUSED HERE")
+		}
+		fmt.Fprintf(w, "%s\t%d\t%d\t%d\t%d\n", p.Name, p.Connections, p.UplinkOctets, p.DownlinkOctets, p.Refused)
 	}
 	for i, a := range s.GGSN.APNs {
 		if i == 0 {

@@ -20,6 +20,7 @@ type ChaosOptions struct {
 	LeaderOnly bool
 	Contexts   int  // that stay for the whole run
 	Loopback   bool // even where namespaces can be had
+	Routed     bool
 	Report     string
 	Out        io.Writer
 }
@@ -36,14 +37,20 @@ func Chaos(ctx context.Context, o ChaosOptions) error {
 	}
 	defer report.Close()
 	unable := rig.CanIsolate()
+	workloads := []chaos.Workload{&chaos.GTP{Steady: o.Contexts}, &chaos.TETRA{}}
+	if o.Routed {
+		if workloads = workloads[:1]; unable != nil || o.Loopback {
+			return errors.Join(errors.New("routed mode cannot run on loopback"), unable)
+		}
+	}
 	if unable != nil && !o.Loopback {
 		fmt.Fprintf(o.Out, "On loopback, and so without partitions: %v.\n", unable)
 	}
 	fmt.Fprintf(o.Out, "Seed %d: %d faults on three nodes with %d contexts.\n", o.Seed, o.Faults, o.Contexts)
 	result, err := chaos.Run(ctx, chaos.Options{
 		Binary: o.Binary, Seed: o.Seed, Faults: o.Faults, Kinds: o.Kinds, LeaderOnly: o.LeaderOnly,
-		Isolated: unable == nil && !o.Loopback, Progress: o.Out,
-	}, &chaos.GTP{Steady: o.Contexts}, &chaos.TETRA{})
+		Isolated: unable == nil && !o.Loopback, Routed: o.Routed, Progress: o.Out,
+	}, workloads...)
 	if err != nil {
 		return err
 	}

@@ -174,6 +174,7 @@ func (d *demo) invite() {
 	d.say("\nThe gateway serves the APN \"internet\" until Ctrl-C. Attach an SGSN of your own:")
 	d.say("  roamgate lab sgsn --gateway %v --local %v --ping %v", gn, own, pdn.Host)
 	d.say("  sgsnemu --remote %v --listen %v --pinghost %v", gn, own, pdn.Host)
+	d.say("The console: %s", d.rig.Nodes[0].Console())
 	d.say("Look inside, or kill a node:")
 	for _, n := range d.rig.Nodes {
 		d.say("  roamgate status --admin %s   # %s, process %d", n.Admin.Address, n.ID, n.Process().PID())

@@ -70,7 +70,10 @@
     - ["14.3.1", "IHOSS: establishment", "We lack TS 27.060: [the frames and the options](non-ip.md#ihoss) are ours."]
     - ["14.3.2", "IHOSS: release", "The TCP connection is closed as the response is sent, not before."]
     - ["14.4", "IHOSS: flow control, break and buffers"]
-    - ["15", Interworking between packet domains, "Not supported beyond the list of SGSN networks: there are no roaming partners, and no routing protocol."]
+    - ["15", Interworking between packet domains]
+    - ["15.1", Security agreements, "[The host's IPsec](border.md#protecting-the-link) does this. We have not tested it."]
+    - ["15.2", Routing protocol agreements]
+    - ["15.3", Charging agreements]
     - ["annex A", "X.75'", "Not supported. It would need Bellcore's additional utilities, which we drop, and LAPB."]
 - tag: "RFC"
   title: "RFCs"

@@ -65,6 +65,13 @@ Feature: PPP relayed to a network server
       | CDN     | 000e | <session> | absent |
       | StopCCN | 0004 | 0000      | 6      |
 
+  Scenario: The operator ends the tunnel
+    When the operator runs "tunnels list"
+    Then the output contains "L2TP  established  1"
+    When the operator runs "tunnels end ${host}"
+    Then the host receives a StopCCN as "c802 .... 0007 0000 0003 0001 8008000000000004 *"
+    And the response has cause 199
+
   Scenario: A mandatory AVP that is unknown ends its call, and rubbish ends nothing
     When the host sends rubbish as "c802 0010 <tunnel> 0000 0001 0003 ffffffff"
     And the host sends an ICRP as "c802 0022 <tunnel> <session> 0001 0003 800800000000000b 80080000000e0009 8006000000ff"

@@ -112,6 +112,20 @@ func (Revoked) SignalName() string      { return "Revoked" }
 func (Withdrawn) SignalName() string    { return "Withdrawn" }
 func (Assignment) SignalName() string   { return "Assignment" }
 
+// Detail implements [fsm.Detailer].
+func (d Denied) Detail() string { return "cause " + d.Cause.Error() }
+
+// Detail implements [fsm.Detailer].
+func (a Addressed) Detail() string {
+	if a.Cause != 0 {
+		return "cause " + a.Cause.Error()
+	}
+	return a.Address.String()
+}
+
+// Detail implements [fsm.Detailer].
+func (r Revoked) Detail() string { return string(r.Reason) }
+
 // Sender is an [fsm.Step] of any machine.
 type Sender interface {
 	Send(machine, id string, signal fsm.Signal)

@@ -3,6 +3,7 @@
 package charging
 
 import (
+	"net/netip"
 	"slices"
 	"strconv"
 	"time"
@@ -77,6 +78,7 @@ type Record struct {
 	Reason   string      `cbor:"6,keyasint,omitzero"`
 	Usage    usage.Items `cbor:"7,keyasint,omitempty"`
 	Last     bool        `cbor:"8,keyasint,omitzero"` // of the contexts on its address
+	Partner  string      `cbor:"9,keyasint,omitzero"`
 }
 
 // Account is the record that is being filled, and the reports taken so far.
@@ -125,7 +127,11 @@ func (Report) SignalName() string { return "Report" }
 func (Record) SignalName() string { return "Record" }
 
 // Policy is the configuration that the machine follows.
-type Policy struct{ Interim time.Duration }
+type Policy struct {
+	Interim time.Duration
+	// Partner, if set, names the roaming partner of an SGSN, or returns "".
+	Partner func(sgsn netip.Addr) string
+}
 
 type step = fsm.Step[Account]
 
@@ -141,8 +147,8 @@ func New(p Policy) *fsm.Machine[Account] {
 			{In: fsm.States{Running}, On: fsm.Timeout(interim, p.interim), Clause: clause},
 			{In: fsm.States{Running}, On: fsm.Input(p.change), Clause: clause},
 			{In: fsm.States{Running}, On: fsm.Input(closing), To: fsm.States{Closing}, Clause: clause},
-			{In: fsm.States{Closing}, On: fsm.Timeout(settle, closed), To: fsm.States{Closed}, Clause: clause},
-			{In: fsm.States{Closed}, On: fsm.Input(late), Clause: clause},
+			{In: fsm.States{Closing}, On: fsm.Timeout(settle, p.closed), To: fsm.States{Closed}, Clause: clause},
+			{In: fsm.States{Closed}, On: fsm.Input(p.late), Clause: clause},
 			{In: fsm.States{Early, Closed}, On: fsm.Timeout(forget, func(*step) fsm.State { return None }), To: fsm.States{None}, Clause: "ours"},
 		},
 	})
@@ -192,7 +198,7 @@ func report(s *step, r Report) fsm.State {
 
 func (p Policy) interim(s *step) fsm.State {
 	s.Data.Record.End, s.Data.Record.Reason = s.Now, "time_limit"
-	cut(s, Interim, s.Data.Record.Context)
+	p.cut(s, Interim, s.Data.Record.Context)
 	p.setInterim(s)
 	return fsm.Same
 }
@@ -205,7 +211,7 @@ func (p Policy) change(s *step, c Change) fsm.State {
 		reason = "address_change"
 	}
 	s.Data.Record.End, s.Data.Record.Reason = s.Now, reason
-	cut(s, Interim, c.Context)
+	p.cut(s, Interim, c.Context)
 	p.setInterim(s)
 	return fsm.Same
 }
@@ -217,24 +223,29 @@ func closing(s *step, c Close) fsm.State {
 	return Closing
 }
 
-func closed(s *step) fsm.State {
-	cut(s, Final, s.Data.Record.Context)
+func (p Policy) closed(s *step) fsm.State {
+	p.cut(s, Final, s.Data.Record.Context)
 	s.Set(forget, LateWindow)
 	return Closed
 }
 
-func late(s *step, r Report) fsm.State {
+func (p Policy) late(s *step, r Report) fsm.State {
 	if report(s, r); len(s.Data.Record.Usage) > 0 {
-		cut(s, Late, s.Data.Record.Context)
+		p.cut(s, Late, s.Data.Record.Context)
 	}
 	return fsm.Same
 }
 
 // cut posts the record and begins the next where it ended.
 // A file's record describes its period, and a listener wants what holds now.
-func cut(s *step, kind Kind, next Context) {
+func (p Policy) cut(s *step, kind Kind, next Context) {
 	r := &s.Data.Record
-	r.Kind = kind
+	if r.Kind = kind; p.Partner != nil {
+		r.Partner = p.Partner(r.Context.SGSN)
+	}
+	if total := r.Usage.Total(); r.Partner != "" && total != (usage.Volume{}) {
+		s.Send(Sums, sumID(r.Partner, r.Context.ChargingID), add{total})
+	}
 	if !s.Data.Delivery.Only {
 		s.Send(Outbox, "", *r)
 	}

@@ -51,6 +51,8 @@ type (
 		Demand *tetra.IPIPDU `cbor:"1,keyasint,omitempty"`
 	}
 	countZero struct{}
+	// Close is the operator's. The next packet opens the tunnel again.
+	Close struct{}
 	// DataTransferReq stands for all the packets of some time.
 	DataTransferReq struct {
 		Peer   tetra.MNI `cbor:"1,keyasint"`
@@ -60,6 +62,7 @@ type (
 
 func (activationReq) SignalName() string   { return "IPI_Context_Activation_req" }
 func (deactivationReq) SignalName() string { return "IPI_Context_DeActivation_req" }
+func (Close) SignalName() string           { return "Close" }
 func (countZero) SignalName() string       { return "Context_count_zero_ind" }
 func (DataTransferReq) SignalName() string { return "IPI_Data_Transfer_req" }
 
@@ -83,6 +86,7 @@ func NewTunnel(policy *Policy) *fsm.Machine[Tunnel] {
 		{In: all, On: onWire(tetra.TunnelSetup, p.established), To: active, Clause: "6.3.2"},
 		{In: pending, On: fsm.Timeout(repeatTimer, p.setUp), Clause: ours},
 		{In: pending, On: fsm.Timeout(deadlineTimer, p.close), To: fsm.States{idle}, Clause: ours},
+		{In: kept, On: fsm.Input(func(s *tunnelStep, _ Close) fsm.State { return p.close(s) }), To: fsm.States{idle}, Clause: ours},
 		{In: kept, On: onWire(tetra.DeActivationAccept, p.deactivated), Clause: "6.4.5"},
 		{In: kept, On: fsm.Timeout(deactivateTimer, p.demand), Clause: ours},
 	}})

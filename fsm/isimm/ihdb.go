@@ -56,18 +56,20 @@ type (
 	homeMM         struct{ *Policy }
 )
 
+// Keys returns the unique key of its fixed address, if it has one.
+func (d *Subscriber) Keys() []string {
+	if addr := d.fixedAddress(); addr.IsValid() {
+		return []string{"tetra/" + ip.FromNumber(ip.Number(addr), addr.Is6(), 0).String()}
+	}
+	return nil
+}
+
 // NewIHDB returns the machine of the individual subscriber home SwMI MM.
 func NewIHDB(policy *Policy) *fsm.Machine[Subscriber] {
 	p := homeMM{policy}
 	live, kept := fsm.States{deRegistered, registered}, fsm.States{deRegistered, registered, deleted}
 	all, gone := append(fsm.States{absent}, kept...), fsm.States{deRegistered}
-	keys := func(d *Subscriber) []string {
-		if addr := d.fixedAddress(); addr.IsValid() {
-			return []string{"tetra/" + ip.FromNumber(ip.Number(addr), addr.Is6(), 0).String()}
-		}
-		return nil
-	}
-	return fsm.Declare(fsm.Definition[Subscriber]{Name: IHDB, Start: absent, Keys: keys, Table: []fsm.Row[Subscriber]{
+	return fsm.Declare(fsm.Definition[Subscriber]{Name: IHDB, Start: absent, Keys: (*Subscriber).Keys, Table: []fsm.Row[Subscriber]{
 		{In: all, On: fsm.Input(p.provision), To: fsm.States{deRegistered, deleted}, Clause: "4.4, 8.4.1.1"},
 		{In: all, On: OnInd(tetra.Migration, p.migration), To: live, Clause: "6.5.2, 7.5.1, 7.5.2"},
 		{In: all, On: OnInd(tetra.ProfileUpdateResp, p.updated), To: live, Clause: "6.5.2.2.1.4, 7.5.1.1"},

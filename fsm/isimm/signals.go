@@ -1,7 +1,9 @@
 package isimm
 
 import (
+	"fmt"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/roamgate/roamgate/fsm"
@@ -115,6 +117,14 @@ func OnRequest[D any](t tetra.RequestType, act func(*fsm.Step[D], Asked) fsm.Sta
 type Told struct{ tetra.Indication }
 
 func (Told) SignalName() string { return "Indication" }
+
+// Detail implements [fsm.Detailer].
+func (t Told) Detail() string { return strings.TrimSpace(fmt.Sprint(t.Type, " ", string(t.Cause))) }
+
+// Detail implements [fsm.Detailer].
+func (m Message) Detail() string {
+	return strings.TrimSpace(fmt.Sprint(m.Peer, " ", string(m.PDU.Cause)))
+}
 
 // Tell gives the SwMI an indication.
 func Tell[D any](s *fsm.Step[D], i tetra.Indication) {

@@ -93,6 +93,8 @@ type (
 		To netip.AddrPort
 		l2tp.Packet
 	}
+	// Close ends the tunnel and its calls, for the operator.
+	Close struct{}
 	// Sweep asks for a Down to the call of each session. A machine cannot look them up.
 	Sweep struct{ Tunnel }
 )
@@ -102,6 +104,7 @@ func (Transmit) SignalName() string { return "Transmit" }
 func (Leave) SignalName() string    { return "Leave" }
 func (Received) SignalName() string { return "Message" }
 func (Send) SignalName() string     { return "Send" }
+func (Close) SignalName() string    { return "Close" }
 func (Sweep) SignalName() string    { return "Sweep" }
 
 type tunnelStep = fsm.Step[Tunnel]
@@ -118,6 +121,7 @@ func NewTunnel(p Policy) *fsm.Machine[Tunnel] {
 		{In: live, On: fsm.Input(p.transmit), Clause: "RFC 2661 5.8"},
 		{In: live, On: fsm.Timeout(retransmit, p.again), To: ending, Clause: "RFC 2661 5.8"},
 		{In: up, On: fsm.Timeout(hello, p.quiet), To: ending, Clause: "RFC 2661 5.5, 5.7"},
+		{In: up, On: fsm.Input(func(s *tunnelStep, _ Close) fsm.State { return p.stop(s, l2tp.Cleared) }), To: ending, Clause: "RFC 2661 5.7"},
 		{In: live, On: fsm.Input(leave), Clause: "RFC 2661 5.6"},
 		{In: ending, On: fsm.Timeout(sweep, p.sweep), To: fsm.States{idle}, Clause: "RFC 2661 5.7"},
 	}})

@@ -1,6 +1,7 @@
 package pdp
 
 import (
+	"fmt"
 	"net/netip"
 
 	"github.com/roamgate/roamgate/internal/value/gprs"
@@ -174,3 +175,23 @@ func (Answer) SignalName() string          { return "Answer" }
 func (Ask) SignalName() string             { return "Ask" }
 func (Expired) SignalName() string         { return "Expired" }
 func (Advertise) SignalName() string       { return "Advertise" }
+
+// Detail implements [fsm.Detailer].
+func (c Create) Detail() string { return fmt.Sprintf("NSAPI %d, APN %s", c.NSAPI, c.APN) }
+
+// Detail implements [fsm.Detailer].
+func (a Answer) Detail() string {
+	if a.Address.Type == 0 {
+		return "cause " + a.Cause.Error()
+	}
+	return fmt.Sprintf("cause %v, %v", a.Cause, a.Address)
+}
+
+// Detail implements [fsm.Detailer].
+func (r Respond) Detail() string { return r.Answer.Detail() }
+
+// Detail implements [fsm.Detailer].
+func (d Deactivate) Detail() string { return string(d.Reason) }
+
+// Detail implements [fsm.Detailer].
+func (p PeerLost) Detail() string { return string(p.Reason) }

@@ -78,6 +78,14 @@ type (
 func (Received) SignalName() string { return "Frame" }
 func (Send) SignalName() string     { return "Send" }
 
+// Detail implements [fsm.Detailer].
+func (r Received) Detail() string {
+	return fmt.Sprintf("protocol %04x, code %d", uint16(r.Protocol), r.Code)
+}
+
+// Detail implements [fsm.Detailer].
+func (s Send) Detail() string { return Received{Packet: s.Packet}.Detail() }
+
 type step = fsm.Step[Link]
 
 // run is a step with its APN's profile.

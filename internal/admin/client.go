@@ -3,6 +3,7 @@ package admin
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,8 +13,8 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/roamgate/roamgate/actors/ggsn"
 	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/text"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/tetra"
@@ -22,25 +23,40 @@ import (
 // Client calls one node's API.
 type Client struct {
 	Address   string
-	TokenFile string // read only for calls that need it
+	TLS       *tls.Config // nil for none
+	TokenFile string      // read only for calls that need it
 	// Dial, if set, makes the connections.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 }
 
+// ClientOf returns the client of a node on this host. With TLS it expects that node's very certificate.
+func ClientOf(c config.Admin) Client {
+	client := Client{Address: c.Listen.String(), TokenFile: c.TokenFile}
+	if c.Certificate != nil {
+		client.TLS = &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(state tls.ConnectionState) error {
+			if !bytes.Equal(state.PeerCertificates[0].Raw, c.Certificate.Certificate[0]) {
+				return errors.New("its certificate is not that of the configuration; if that is new, reload with SIGHUP")
+			}
+			return nil
+		}}
+	}
+	return client
+}
+
 // Open sends a request and returns the body of a successful response.
 func (c Client) Open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, map[bool]string{true: "http://", false: "https://"}[c.TLS == nil]+c.Address+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	if path != "/v1/status" {
+	if path != "/v1/status" || c.TLS != nil {
 		token, err := text.ReadSecret(c.TokenFile)
 		if err != nil {
 			return nil, fmt.Errorf("cannot read the admin token (name the node's file with --config or --token-file): %w", err)
 		}
 		request.Header.Set("Authorization", "Bearer "+string(token))
 	}
-	response, err := (&http.Transport{DialContext: c.Dial, DisableKeepAlives: true}).RoundTrip(request)
+	response, err := (&http.Transport{DialContext: c.Dial, TLSClientConfig: c.TLS, DisableKeepAlives: true}).RoundTrip(request)
 	if err != nil {
 		return nil, fmt.Errorf("no node answers at %s (start one, or name its address with --admin): %w", c.Address, err)
 	}
@@ -93,8 +109,8 @@ func (c Client) Handover(ctx context.Context, to cluster.NodeID) error {
 }
 
 // Add adds a member.
-func (c Client) Add(ctx context.Context, id cluster.NodeID, address string) error {
-	return do(ctx, c, http.MethodPut, "/v1/cluster/members/"+url.PathEscape(string(id)), member{address})
+func (c Client) Add(ctx context.Context, id cluster.NodeID, address string, nonVoting bool) error {
+	return do(ctx, c, http.MethodPut, "/v1/cluster/members/"+url.PathEscape(string(id)), member{address, nonVoting})
 }
 
 // Remove removes a member.
@@ -110,11 +126,6 @@ func (c Client) Backup(ctx context.Context, to io.Writer) error {
 	}
 	_, err = cluster.ReadBackup(io.TeeReader(body, to))
 	return errors.Join(err, body.Close())
-}
-
-// Contexts lists contexts by the start of their IMSI.
-func (c Client) Contexts(ctx context.Context, prefix string, limit int) ([]ggsn.Context, error) {
-	return Call[[]ggsn.Context](ctx, c, http.MethodGet, fmt.Sprintf("/v1/contexts?imsi=%s&limit=%d", url.QueryEscape(prefix), limit), None{})
 }
 
 // End deactivates a context and those on the same address.
@@ -140,4 +151,22 @@ func (c Client) CrashRadio(ctx context.Context, itsi tetra.ITSI) error {
 // SkewClock sets how far the node's clock is from the host's.
 func (c Client) SkewClock(ctx context.Context, offset time.Duration) error {
 	return do(ctx, c, http.MethodPost, "/v1/drills/clock", clockJump{offset.Milliseconds()})
+}
+
+// Stream passes on each line of a response in JSON Lines.
+func Stream[T any](ctx context.Context, c Client, method, path string, body []byte, each func(T) error) error {
+	lines, err := c.Open(ctx, method, path, body)
+	if err != nil {
+		return err
+	}
+	defer lines.Close()
+	for decoder := json.NewDecoder(lines); err == nil; {
+		var line T
+		if err = decoder.Decode(&line); errors.Is(err, io.EOF) {
+			return nil
+		} else if err == nil {
+			err = each(line)
+		}
+	}
+	return err
 }

@@ -20,6 +20,9 @@ type Status struct {
 	TETRA *swmi.Status `json:"tetra,omitempty"`
 	// M9 says which Diameter peers this node is connected to.
 	M9        map[location.Identity]bool `json:"m9_peers,omitempty"`
+	M9Results map[string]uint64          `json:"m9_results,omitempty"`
+	Partners  []ggsn.PartnerStatus       `json:"partners,omitempty"`
+	Version   string                     `json:"version"`
 	Forwarder map[string]uint64          `json:"forwarder"`
 	Machines  map[string]MachineStats    `json:"machines"`
 }
@@ -39,7 +42,8 @@ type (
 		To cluster.NodeID `json:"to,omitempty"`
 	}
 	member struct {
-		Address string `json:"address"`
+		Address   string `json:"address"`
+		NonVoting bool   `json:"non_voting,omitempty"`
 	}
 	// Digest sums a replica.
 	Digest struct {
@@ -52,8 +56,9 @@ type (
 const changeLimit = 3 * time.Minute
 
 // AddNode adds the routes of the node and its cluster.
-func (s *Server) AddNode(node *cluster.Node, status func() Status) {
-	s.Open("GET /v1/status", JSON(func(*http.Request, None) (Status, error) { return status(), nil }))
+func (s *Routes) AddNode(node *cluster.Node, status func() Status) {
+	s.Local("GET /metrics", metrics(status))
+	s.Local("GET /v1/status", JSON(func(*http.Request, None) (Status, error) { return status(), nil }))
 	s.Open("GET /healthz", JSON(func(*http.Request, None) (None, error) { return None{}, nil }))
 	s.Open("GET /readyz", JSON(func(*http.Request, None) (None, error) {
 		if !node.Ready() {
@@ -71,6 +76,9 @@ func (s *Server) AddNode(node *cluster.Node, status func() Status) {
 		}
 		ctx, cancel := context.WithTimeout(r.Context(), changeLimit)
 		defer cancel()
+		if m.NonVoting {
+			return None{}, node.AddNonVoter(ctx, cluster.NodeID(r.PathValue("id")), m.Address)
+		}
 		return None{}, node.Add(ctx, cluster.NodeID(r.PathValue("id")), m.Address)
 	}))
 	s.Guarded("DELETE /v1/cluster/members/{id}", JSON(func(r *http.Request, _ None) (None, error) {
@@ -86,16 +94,15 @@ func (s *Server) AddNode(node *cluster.Node, status func() Status) {
 		d.Revision, d.SHA256 = node.Table().Digest()
 		return d, nil
 	}))
-	s.Guarded("GET /v1/cluster/backup", func(w http.ResponseWriter, r *http.Request) {
+	s.Secret("GET /v1/cluster/backup", Raw("application/octet-stream", func(w http.ResponseWriter, r *http.Request) {
 		// Without a leader a backup is needed all the more, so this may fail.
 		if err := node.Sync(r.Context()); err != nil && !node.Ready() {
 			fail(w, Errorf(http.StatusServiceUnavailable, "this node has not caught up: ask another"))
 			return
 		}
-		w.Header().Set("Content-Type", "application/octet-stream")
 		_ = node.Table().Backup(w) // the client checks that it got all
-	})
+	}))
 
-	s.Guarded("GET /debug/pprof/", pprof.Index)
-	s.Guarded("GET /debug/pprof/profile", pprof.Profile)
+	s.Secret("GET /debug/pprof/", Raw("", pprof.Index))
+	s.Secret("GET /debug/pprof/profile", Raw("", pprof.Profile))
 }

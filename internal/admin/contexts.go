@@ -10,7 +10,6 @@ import (
 
 	"github.com/roamgate/roamgate/actors/ggsn"
 	"github.com/roamgate/roamgate/actors/nonip"
-	"github.com/roamgate/roamgate/fsm/l2tp"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 )
 
@@ -29,14 +28,17 @@ type (
 )
 
 // AddGGSN adds the routes of PDP contexts.
-func (s *Server) AddGGSN(g *ggsn.Gateway) {
+func (s *Routes) AddGGSN(g *ggsn.Gateway, lac *nonip.LAC) {
+	s.ggsn, s.lac = g, lac
 	s.Guarded("GET /v1/contexts", JSON(func(r *http.Request, _ None) ([]ggsn.Context, error) {
-		prefix := r.FormValue("imsi")
-		limit, err := strconv.Atoi(cmp.Or(r.FormValue("limit"), "100"))
-		if err != nil || limit < 1 || limit > maxListed || strings.Trim(prefix, "0123456789") != "" {
+		q := ggsn.Query{Prefix: r.FormValue("imsi"), After: r.FormValue("after"), APN: gprs.NormalAPN(r.FormValue("apn")), MSISDN: gprs.MSISDN(r.FormValue("msisdn"))}
+		limit, err := number(r, "limit", 100, maxListed)
+		if q.Limit = int(limit); err != nil || limit < 1 || strings.Trim(q.Prefix, "0123456789") != "" {
 			return nil, Errorf(http.StatusBadRequest, "imsi takes the first digits of an IMSI, and limit a number from 1 to %d", maxListed)
+		} else if err := cmp.Or(q.Addr.UnmarshalText([]byte(r.FormValue("address"))), q.SGSN.UnmarshalText([]byte(r.FormValue("sgsn")))); err != nil {
+			return nil, Errorf(http.StatusBadRequest, "address and sgsn each take an IP address")
 		}
-		return g.Contexts(prefix, limit), nil
+		return g.Contexts(q), nil
 	}))
 	s.Guarded("DELETE /v1/contexts/{imsi}/{nsapi}", JSON(func(r *http.Request, _ None) (None, error) {
 		return command(g, r, ggsn.Command{Action: ggsn.End})
@@ -50,23 +52,18 @@ func (s *Server) AddGGSN(g *ggsn.Gateway) {
 }
 
 // AddGGSNDrills adds the crash of a context's actor.
-func (s *Server) AddGGSNDrills(g *ggsn.Gateway) {
+func (s *Routes) AddGGSNDrills(g *ggsn.Gateway) {
 	s.Guarded("POST /v1/drills/crash/{imsi}/{nsapi}", JSON(func(r *http.Request, _ None) (None, error) {
 		return command(g, r, ggsn.Command{Action: ggsn.Crash})
 	}))
 }
 
 // AddDrills adds the faults that cannot be caused from outside the process.
-func (s *Server) AddDrills(skew func(time.Duration)) {
+func (s *Routes) AddDrills(skew func(time.Duration)) {
 	s.Guarded("POST /v1/drills/clock", JSON(func(_ *http.Request, jump clockJump) (None, error) {
 		skew(time.Duration(jump.OffsetMS) * time.Millisecond)
 		return None{}, nil
 	}))
-}
-
-// AddL2TP adds the list of L2TP tunnels.
-func (s *Server) AddL2TP(lac *nonip.LAC) {
-	readable(s, "l2tp/tunnels", lac.Tunnels, func(_ string, d *l2tp.Tunnel) (*l2tp.Tunnel, bool) { return d, true })
 }
 
 func command(g *ggsn.Gateway, r *http.Request, c ggsn.Command) (None, error) {

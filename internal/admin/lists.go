@@ -46,13 +46,14 @@ func parse[T any, P interface {
 }
 
 // readable adds the routes that list a machine's records and show one. view leaves some out.
-func readable[D, V any](s *Server, name string, host *actors.Host[D], view func(id string, d *D) (V, bool)) {
+func readable[D, V any](s *Routes, name string, host *actors.Host[D], view func(id string, d *D) (V, bool)) {
 	get := func(id string) (v V, shown bool) {
 		if instance, err := host.Get(id); err == nil && host.Exists(id) {
 			return view(id, &instance.Data)
 		}
 		return v, false
 	}
+	s.summaries["GET /v1/"+name], s.summaries["GET /v1/"+name+"/{id...}"] = "Lists the "+path.Base(name)+".?prefix after limit", "Shows one of the "+path.Base(name)+"."
 	s.Guarded("GET /v1/"+name, JSON(func(r *http.Request, _ None) (Page[V], error) {
 		page := Page[V]{Items: []V{}}
 		limit, err := number(r, "limit", 100, maxPage)

@@ -18,7 +18,8 @@ type Bind struct {
 }
 
 // AddM9 adds the routes of the location service.
-func (s *Server) AddM9(e *mlm.Entity) {
+func (s *Routes) AddM9(e *mlm.Entity) {
+	s.m9 = e
 	s.Guarded("GET /v1/m9/locate", JSON(func(r *http.Request, _ None) (location.Binding, error) {
 		query := location.Binding{User: r.FormValue("user")}
 		if addr, err := netip.ParseAddr(r.FormValue("address")); err == nil {

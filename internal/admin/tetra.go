@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/actors/swmi"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/fsm/ipi"
@@ -49,7 +50,8 @@ func await(start func(done func(error))) error {
 }
 
 // AddTETRA adds the routes of a TETRA network's gateway.
-func (s *Server) AddTETRA(g *swmi.Gateway) {
+func (s *Routes) AddTETRA(g *swmi.Gateway) {
+	s.tetra = g
 	s.Signalling("POST /v1/tetra/requests", JSON(func(r *http.Request, request tetra.Request) (o Outcome, err error) {
 		ctx, cancel, err := patience(r, 15*time.Second)
 		defer cancel()
@@ -94,7 +96,7 @@ func (s *Server) AddTETRA(g *swmi.Gateway) {
 }
 
 // AddTETRADrills adds the crash of a subscriber's actors.
-func (s *Server) AddTETRADrills(g *swmi.Gateway) {
+func (s *Routes) AddTETRADrills(g *swmi.Gateway) {
 	s.Guarded("POST /v1/drills/crash/{itsi}", JSON(func(r *http.Request, _ None) (None, error) {
 		itsi, err := parse[tetra.ITSI](r.PathValue("itsi"))
 		if err == nil {
@@ -127,14 +129,18 @@ func indications(g *swmi.Gateway, r *http.Request) ([]Numbered, error) {
 	return nil, err
 }
 
-func writable[ID, T any](s *Server, path string, parse func(string) (ID, error), set func(ID, *T, func(error))) {
+func writable[ID, T any](s *Routes, path string, parse func(string) (ID, error), set func(ID, *T, func(error))) {
 	write := func(r *http.Request, value *T) error {
 		id, err := parse(r.PathValue("id"))
 		if err != nil {
 			return Errorf(http.StatusBadRequest, "%v", err)
 		}
+		if s.batcher.Busy() {
+			return actors.ErrBatchUnderWay
+		}
 		return await(func(done func(error)) { set(id, value, done) })
 	}
+	s.summaries["PUT /v1/tetra/"+path], s.summaries["DELETE /v1/tetra/"+path] = "Provisions it.", "Deletes it."
 	s.Guarded("PUT /v1/tetra/"+path, JSON(func(r *http.Request, value T) (None, error) { return None{}, write(r, &value) }))
 	s.Guarded("DELETE /v1/tetra/"+path, JSON(func(r *http.Request, _ None) (None, error) { return None{}, write(r, nil) }))
 }

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	maxMembers = 15
+	// MaxMembers is the most nodes of a cluster.
+	MaxMembers = 15
 	minKeyLen  = 32
 )
 
@@ -35,8 +36,12 @@ func (c *Config) check() {
 	within(c, "gn.t3_response", c.Gn.T3, 50*time.Millisecond, time.Minute)
 	within(c, "gn.n3_requests", c.Gn.N3, 1, 20)
 	within(c, "forwarder.workers", c.Forwarder.Workers, 1, 64)
-	c.require(c.Admin.Listen.Addr().IsLoopback() && c.Admin.Listen.Port() != 0, "admin.listen",
-		"the admin API has no TLS: keep it on a loopback address and a port, such as %s", DefaultAdmin)
+	c.require(c.Admin.Listen.Port() != 0, "admin.listen", "give an address and a port, such as %s", DefaultAdmin)
+	if a := &c.Admin; a.CertFile+a.KeyFile != "" {
+		a.Certificate = new(c.readIdentity("admin", &a.CertFile, &a.KeyFile, "TLS needs both files"))
+	} else {
+		c.require(a.Listen.Addr().IsLoopback(), "admin.listen", "off loopback the admin API needs TLS: give admin.cert_file and admin.key_file")
+	}
 	if c.Cluster != nil {
 		c.checkCluster()
 	}
@@ -57,6 +62,7 @@ func (c *Config) check() {
 		c.require(len(c.Gn.Address) > 0, "gn.address", "missing: give the address that SGSNs send to")
 		c.checkAPNs(once)
 	}
+	c.checkBorder(once)
 	if c.TETRA != nil {
 		c.checkTETRA(once)
 	}
@@ -86,7 +92,7 @@ func (c *Config) checkCluster() {
 	cluster := c.Cluster
 	within(c, "cluster.snapshot_entries", cluster.SnapshotEntries, 16, 1<<20)
 	c.require(cluster.Members[c.Node.ID] != "", "cluster.members", "this node, %s, is not among them: add it, or correct node.id", c.Node.ID)
-	c.require(len(cluster.Members) <= maxMembers, "cluster.members", "a cluster has at most %d members", maxMembers)
+	c.require(len(cluster.Members) <= MaxMembers, "cluster.members", "a cluster has at most %d members", MaxMembers)
 	owners := map[string]string{}
 	for _, id := range slices.Sorted(maps.Keys(cluster.Members)) {
 		at, address := "cluster.members."+printable(id), cluster.Members[id]

@@ -3,6 +3,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"net/netip"
 	"path/filepath"
 	"runtime"
@@ -17,6 +18,7 @@ const (
 	DefaultAdmin   = "127.0.0.1:8470"
 	DefaultDataDir = "/var/lib/roamgate"
 	TokenFile      = "admin.token"
+	ReadTokenFile  = "read.token"
 )
 
 // DefaultCheckpoint is also that of RADIUS accounting without a charging section.
@@ -29,6 +31,8 @@ type Config struct {
 	Gi        Service   `yaml:"gi"`
 	Cluster   *Cluster  `yaml:"cluster"`
 	APNs      []APN     `yaml:"apns"`
+	Partners  []Partner `yaml:"partners"`
+	Routing   *Routing  `yaml:"routing"`
 	Charging  *Charging `yaml:"charging"`
 	TETRA     *TETRA    `yaml:"tetra"`
 	M9        *M9       `yaml:"m9"`
@@ -55,6 +59,7 @@ type Service struct {
 type Gn struct {
 	Service
 	SGSNNetworks []netip.Prefix `yaml:"sgsn_networks"`
+	PLMNs        []gprs.PLMN    `yaml:"plmns"`
 	EchoInterval time.Duration  `yaml:"echo_interval"`
 	T3           time.Duration  `yaml:"t3_response"`
 	N3           int            `yaml:"n3_requests"`
@@ -154,9 +159,15 @@ type Charging struct {
 
 // Admin is the admin API.
 type Admin struct {
-	Listen    netip.AddrPort `yaml:"listen"`
-	TokenFile string         `yaml:"token_file"`
-	Drills    bool           `yaml:"drills"`
+	Listen        netip.AddrPort `yaml:"listen"`
+	TokenFile     string         `yaml:"token_file"`
+	ReadTokenFile string         `yaml:"read_token_file"`
+	AuditFile     string         `yaml:"audit_file"`
+	CertFile      string         `yaml:"cert_file"`
+	KeyFile       string         `yaml:"key_file"`
+	Drills        bool           `yaml:"drills"`
+
+	Certificate *tls.Certificate // nil without TLS
 }
 
 // Forwarder sizes the data path.
@@ -228,6 +239,8 @@ func (c *Config) resolve(path *string, otherwise string) {
 func (c *Config) complete() {
 	c.resolve(&c.Node.DataDir, DefaultDataDir)
 	c.resolve(&c.Admin.TokenFile, filepath.Join(c.Node.DataDir, TokenFile))
+	c.resolve(&c.Admin.ReadTokenFile, filepath.Join(c.Node.DataDir, ReadTokenFile))
+	c.resolve(&c.Admin.AuditFile, filepath.Join(c.Node.DataDir, "audit.log"))
 	if c.Cluster != nil {
 		c.resolve(&c.Cluster.KeyFile, "")
 	}

@@ -118,3 +118,32 @@ func FuzzConfig(f *testing.F) {
 		}
 	})
 }
+
+func FuzzFromOsmo(f *testing.F) {
+	f.Add("log stderr\nggsn a\n gtp bind-ip 127.0.0.2\n apn b\n  type-support v4\n  ip prefix dynamic 10.0.0.1/24\n  ip dns 0 192.0.2.1\n  no shutdown\n default-apn b\n")
+	f.Fuzz(func(t *testing.T, content string) {
+		if yaml, _, err := FromOsmo(content); err == nil && Check("converted", yaml) != nil {
+			t.Errorf("%q gives %q", content, yaml)
+		}
+	})
+}
+
+func TestNodesShareAllButTheirOwnKeys(t *testing.T) {
+	shared := func(content string) string {
+		c, err := parse("gw.yaml", content)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(c.Shared())
+	}
+	first := shared("gn: {address: 192.0.2.1}\napns: [{name: a, ipv4_pool: 10.0.0.0/24, gre: {local: 192.0.2.1, remote: 192.0.2.9, key: 1}}]")
+	same := "node: {id: gw2}\napns: [{gre: {key: 1, local: 192.0.2.2, remote: 192.0.2.9}, name: A, mtu: 1440, ipv4_pool: [10.0.0.0/24]}]\ngn: {address: 192.0.2.2}"
+	if shared(same) != first {
+		t.Error("the layout or a node's own keys count")
+	}
+	for _, change := range [][2]string{{"key: 1", "key: 2"}, {"/24", "/25"}, {"1440", "1400"}, {"name: A", "name: b"}, {"gn: {", "gn: {t3_response: 1s, "}} {
+		if shared(strings.Replace(same, change[0], change[1], 1)) == first {
+			t.Errorf("%s does not count", change[1])
+		}
+	}
+}

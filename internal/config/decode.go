@@ -29,6 +29,11 @@ type decoder struct {
 
 func (c *Config) decode(content string) {
 	file, err := parser.ParseBytes([]byte(content), 0)
+	if at := strings.IndexRune(content, '\u00a0'); at >= 0 && !strings.ContainsAny(content[strings.LastIndex(content[:at], "\n")+1:at], `#"'`) {
+		c.lines["syntax"] = 1 + strings.Count(content[:at], "\n")
+		c.problem("syntax", "this line has a non-breaking space: replace it with a plain one")
+		return
+	}
 	if err != nil {
 		message := err.Error()
 		if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {

@@ -14,7 +14,7 @@ import (
 func manual(t *testing.T) string {
 	t.Helper()
 	var all string
-	for _, name := range []string{"configuration.md", "access.md", "tetra.md", "ipi.md", "m9.md", "non-ip.md"} {
+	for _, name := range []string{"configuration.md", "access.md", "tetra.md", "ipi.md", "m9.md", "non-ip.md", "border.md", "security.md"} {
 		doc, err := os.ReadFile("../../docs/" + name)
 		if err != nil {
 			t.Fatal(err)

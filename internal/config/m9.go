@@ -101,9 +101,7 @@ func (c *Config) checkM9(once func(path, what string)) {
 		c.require(m.Role != "central", path, "it is for a proxy")
 		c.require(r.Address.IsValid() && !r.Address.IsUnspecified(), path+".address", "missing: give this gateway's end of the direct tunnels")
 		c.require(len(r.Partners) > 0, path+".partners", "missing: give the networks that the other ends may be in")
-		c.require(len(r.APNs) > 0 && !slices.ContainsFunc(r.APNs, func(name gprs.APN) bool {
-			return !slices.ContainsFunc(c.APNs, func(a APN) bool { return a.Name == name })
-		}), path+".apns", "list some of this gateway's APNs")
+		c.require(len(r.APNs) > 0 && c.hasAPNs(r.APNs), path+".apns", "list some of this gateway's APNs")
 		within(c, path+".port", r.Port, 1, 65535)
 		within(c, path+".lifetime", r.Lifetime, time.Second, time.Hour)
 	}

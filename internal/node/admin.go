@@ -2,8 +2,10 @@ package node
 
 import (
 	"net"
+	"runtime/debug"
 	"time"
 
+	"github.com/roamgate/roamgate/actors"
 	"github.com/roamgate/roamgate/internal/admin"
 )
 
@@ -11,39 +13,60 @@ func (n *node) openAdmin() (err error) {
 	if n.adminListener, err = net.Listen("tcp", n.config.Admin.Listen.String()); err != nil {
 		return n.explain("admin.listen", err)
 	}
-	n.closeAt(&n.rest, n.adminListener)
-	if n.admin, err = admin.NewServer(n.config.Admin.TokenFile, n.log); err != nil {
+	n.closeAt(&n.closers, n.adminListener)
+	if n.admin, err = admin.NewServer(n.config.Admin.AuditFile, n.log); err != nil {
+		return n.explain("admin.audit_file", err)
+	}
+	n.closeAt(&n.closers, n.admin)
+	return nil
+}
+
+func (n *services) openRoutes() (err error) {
+	if n.routes, err = n.admin.NewRoutes(n.config.Admin); err != nil {
 		return n.explain("admin.token_file", err)
 	}
-	n.closeAt(&n.rest, n.admin)
 	return nil
 }
 
-func (n *node) serveAdmin() error {
-	n.admin.AddNode(n.cluster, n.status)
+func (n *services) installRoutes() error {
+	batcher, err := actors.NewBatcher(n.engine)
+	if err != nil {
+		return n.explain("node.data_dir", err)
+	}
+	n.routes.AddNode(n.cluster, n.status)
+	n.routes.AddSubscribers(batcher)
+	n.routes.AddPeers()
+	n.routes.AddInspection(n.engine, n.tracer)
+	n.routes.AddReload(n.askReload)
 	if n.config.Admin.Drills {
-		n.admin.AddDrills(func(offset time.Duration) { n.skew.Store(int64(offset)) })
+		n.routes.AddDrills(func(offset time.Duration) { n.skew.Store(int64(offset)) })
 	}
 	if n.config.Admin.Drills && n.ggsn != nil {
-		n.admin.AddGGSNDrills(n.ggsn.Gateway)
+		n.routes.AddGGSNDrills(n.ggsn.Gateway)
 	}
-	go n.admin.Serve(n.adminListener)
+	n.routes.Install()
 	return nil
 }
 
-func (n *node) status() admin.Status {
-	s := admin.Status{Status: n.cluster.Status(), Forwarder: n.pool.Counts(), Machines: map[string]admin.MachineStats{}}
+func (n *services) status() admin.Status {
+	s := admin.Status{Status: n.cluster.Status(), Version: Version(), Forwarder: n.pool.Counts(), Machines: map[string]admin.MachineStats{}}
 	if n.ggsn != nil {
-		s.GGSN = n.ggsn.Status()
+		s.GGSN, s.Partners = n.ggsn.Status(), n.ggsn.Partners()
 	}
 	if n.tetra != nil {
 		s.TETRA = new(n.tetra.Status())
 	}
 	if n.m9 != nil {
-		s.M9 = n.m9.Peers()
+		s.M9, s.M9Results = n.m9.Peers(), n.m9.Results()
 	}
 	for name, m := range n.engine.Stats() {
 		s.Machines[name] = admin.MachineStats{Actors: m.Actors, Discarded: m.Discarded, Restarts: m.Restarts, Quarantined: len(m.Quarantined)}
 	}
 	return s
+}
+
+// Version returns the release, or the commit that this was built from.
+func Version() string {
+	info, _ := debug.ReadBuildInfo() // a module's binary has it
+	return info.Main.Version
 }

@@ -5,10 +5,15 @@ import (
 	"io/fs"
 	"strings"
 	"syscall"
+
+	"github.com/roamgate/roamgate/internal/config"
 )
 
+// configured is a part of a node with the configuration that it follows.
+type configured struct{ config *config.Config }
+
 // explain ties a failure to the line that asked for it, and adds the remedy.
-func (n *node) explain(path string, err error) error {
+func (n configured) explain(path string, err error) error {
 	var remedy string
 	_, isFile := errors.AsType[*fs.PathError](err)
 	isFile = isFile && !strings.Contains(err.Error(), "/proc/")

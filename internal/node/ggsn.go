@@ -3,7 +3,10 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/roamgate/roamgate/actors/billing"
 	"github.com/roamgate/roamgate/actors/forwarder"
@@ -21,20 +24,24 @@ import (
 	"github.com/roamgate/roamgate/transport/cdr"
 )
 
-func (n *node) startGGSN() error {
+func (n *services) startGGSN() error {
 	c := n.config
 	if !c.IsGGSN() {
 		return nil
 	}
-	sockets, err := ggsn.Listen(c.Gn.Address, c.Forwarder.Workers, n.socketOptions(c.Gn.Address[0]))
+	gtp, err := n.listenGTP()
 	if err != nil {
 		return n.explain("gn.address", err)
 	}
-	n.own("gn.address", sockets.All()...)
 	settings := ggsn.Settings{
-		Addresses: c.Gn.Address, SGSNs: c.Gn.SGSNNetworks,
+		Addresses: c.Gn.Address, SGSNs: c.Gn.SGSNNetworks, PLMNs: c.Gn.PLMNs, Tracer: n.tracer,
 		Path:     path.Policy{EchoInterval: c.Gn.EchoInterval, T3: c.Gn.T3, N3: c.Gn.N3, Hold: c.Gn.PathHold},
 		Charging: charging.Policy{Interim: time.Hour}, // for accounts from before charging was turned off
+	}
+	for _, p := range c.Partners {
+		settings.Partners = append(settings.Partners, &ggsn.Partner{
+			Name: p.Name, PLMNs: p.PLMNs, Signalling: p.Signalling, UserPlane: p.UserPlane, APNs: p.APNs, From: p.From, Rate: rate.NewLimiter(rate.Limit(p.Rate), p.Rate),
+		})
 	}
 	var checkpoint time.Duration
 	if c.Charging != nil {
@@ -61,7 +68,7 @@ func (n *node) startGGSN() error {
 	if err != nil {
 		return err
 	}
-	if n.ggsn, err = ggsn.Serve(n.cluster, n.engine, n.pool, sockets, settings, n.log); err != nil {
+	if n.ggsn, err = ggsn.Serve(n.cluster, n.engine, n.pool, gtp, settings, n.log); err != nil {
 		return n.explain("node.data_dir", err)
 	}
 	n.closeAt(&n.packetPath, n.ggsn)
@@ -69,16 +76,33 @@ func (n *node) startGGSN() error {
 		return n.explain("node.data_dir", err)
 	}
 	n.lead(func(ctx context.Context) error { return others.Run(ctx, n.listenXOT) })
-	n.admin.AddL2TP(&others.LAC)
 	n.usage = n.ggsn.NewReporter(checkpoint)
 	runUntil(&n.rest, n.usage.Run)
 	n.sides = append(n.sides, n.ggsn.Side())
 	n.users = append(n.users, mlm.Source{Machines: []string{access.Connections}, Binding: n.ggsn.Location}, mlm.Source{Machines: []string{mip.NewBinding().Name()}, Binding: agents.Location})
-	n.admin.AddGGSN(n.ggsn.Gateway)
+	n.routes.AddGGSN(n.ggsn.Gateway, &others.LAC)
 	return nil
 }
 
-func (n *node) apn(a *config.APN) *ggsn.APN {
+func (n *services) listenGTP() (s ggsn.Sockets, _ error) {
+	for _, addr := range n.config.Gn.Address {
+		options := n.socketOptions(addr)
+		control, err := ggsn.ListenControl(addr, options.Shared)
+		if err != nil {
+			return s, err
+		}
+		n.closeAt(&n.packetPath, control)
+		user, err := keep(n, fmt.Sprint("GTP-U ", addr), func() (sockets, error) { return ggsn.ListenUser(addr, n.config.Forwarder.Workers, options) })
+		if err != nil {
+			return s, err
+		}
+		n.own("gn.address", append(sockets{control}, user...)...)
+		s.Control, s.User = append(s.Control, control), append(s.User, user...)
+	}
+	return s, nil
+}
+
+func (n *services) apn(a *config.APN) *ggsn.APN {
 	network := &forwarder.Network{
 		Name: string(a.Name), Ranges: a.Ranges(), Router: routers(a.Ranges()), Screen: a.Screen(), MobileToMobile: a.MobileToMobile, Sequenced: a.SequenceNumbers,
 		// Two advertisements may be lost before the router is forgotten.
@@ -102,7 +126,7 @@ func (n *node) apn(a *config.APN) *ggsn.APN {
 	return apn
 }
 
-func (n *node) startBilling() error {
+func (n *services) startBilling() error {
 	c := n.config.Charging
 	if c == nil {
 		return nil
@@ -113,6 +137,6 @@ func (n *node) startBilling() error {
 	}
 	// It stops while this node still leads, so its last batch leaves the store
 	// and is not written again by the next leader.
-	runUntil(&n.beforeHandover, func(ctx context.Context) { billing.Run(ctx, n.cluster, files, n.log) })
+	runUntil(&n.beforeHandover, func(ctx context.Context) { billing.Run(ctx, n.store, files, n.log) })
 	return nil
 }

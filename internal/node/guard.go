@@ -13,7 +13,7 @@ import (
 
 // startGuard keeps mobiles from every port that a node listens on. The members
 // can change, so it is repeated.
-func (n *node) startGuard() error {
+func (n *services) startGuard() error {
 	n.protect()
 	runUntil(&n.rest, func(ctx context.Context) {
 		for tick := time.Tick(5 * time.Second); ; n.protect() {
@@ -27,7 +27,7 @@ func (n *node) startGuard() error {
 	return nil
 }
 
-func (n *node) protect() {
+func (n *services) protect() {
 	c := n.config
 	guard := forwarder.Guard{Addrs: slices.Concat(c.Gn.Address, c.Gi.Address)}
 	add := func(addr netip.Addr, port uint16) {

@@ -28,7 +28,7 @@ type tunnelSocket struct {
 	networks map[tunnel.Remote]*forwarder.Network
 }
 
-func (n *node) openLink(path string, apn *config.APN, network *forwarder.Network) error {
+func (n *services) openLink(path string, apn *config.APN, network *forwarder.Network) error {
 	if len(network.Ranges) == 0 {
 		return nil
 	} else if apn.TUN != nil {
@@ -37,23 +37,26 @@ func (n *node) openLink(path string, apn *config.APN, network *forwarder.Network
 	return n.openTunnel(path, &apn.Tunnels, network)
 }
 
-func (n *node) openTunnel(path string, t *config.Tunnels, network *forwarder.Network) error {
+func (n *services) openTunnel(path string, t *config.Tunnels, network *forwarder.Network) error {
 	if t.GRE != nil {
 		return n.openGRE(path+".gre", t.GRE, network)
 	}
 	return n.openIPIP(path+".ipip", t.IPIP, network)
 }
 
-func (n *node) openTUN(path string, apn *config.APN, network *forwarder.Network) error {
-	device, err := tun.Open(tun.Options{
+func (n *services) openTUN(path string, apn *config.APN, network *forwarder.Network) error {
+	options := tun.Options{
 		Name: apn.TUN.Name, Table: apn.TUN.Table, Routes: network.Ranges,
 		Queues: n.config.Forwarder.Workers, Offloads: n.config.Forwarder.Offloads,
 		MTU: max(apn.MTU, 1500), // the forwarder carries what the kernel would cut up
-	})
+	}
+	device, err := keep(n, "TUN "+options.Name, func() (*tun.Device, error) { return tun.Open(options) })
+	if err == nil {
+		err = device.Change(options)
+	}
 	if err != nil {
 		return n.explain(path, err)
 	}
-	n.closeAt(&n.packetPath, device)
 	network.Routed = true
 	network.NewSink = func(worker int) forwarder.Sink { return device.Queues[worker%len(device.Queues)].NewWriter() }
 	for _, queue := range device.Queues {
@@ -72,7 +75,7 @@ func (n *node) openTUN(path string, apn *config.APN, network *forwarder.Network)
 	return nil
 }
 
-func (n *node) openGRE(path string, gre *config.GRE, network *forwarder.Network) error {
+func (n *services) openGRE(path string, gre *config.GRE, network *forwarder.Network) error {
 	remote := tunnel.Remote{Addr: gre.Remote}
 	if gre.Key != nil {
 		remote.Key = tunnel.Key{Set: true, Value: *gre.Key}
@@ -84,7 +87,7 @@ func (n *node) openGRE(path string, gre *config.GRE, network *forwarder.Network)
 	return err
 }
 
-func (n *node) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Network) error {
+func (n *services) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Network) error {
 	var sockets [2]*datagram.Socket
 	for i, protocol := range []ip.Protocol{ip.IPv4, ip.IPv6} {
 		var err error
@@ -99,16 +102,15 @@ func (n *node) openIPIP(path string, ipip *config.Tunnel, network *forwarder.Net
 }
 
 // join adds a tunnel to the socket of its local end, opening that if need be.
-func (n *node) join(path string, end tunnelEnd, remote tunnel.Remote, network *forwarder.Network) (*datagram.Socket, error) {
+func (n *services) join(path string, end tunnelEnd, remote tunnel.Remote, network *forwarder.Network) (*datagram.Socket, error) {
 	s := n.ends[end]
 	if s == nil {
 		options := n.socketOptions(end.local.Addr())
 		options.Local, options.Raw, options.Shared = end.local, end.raw, options.Shared && end.raw == 0
-		socket, err := datagram.Listen(options)
+		socket, err := n.listenUDP(path, options)
 		if err != nil {
-			return nil, n.explain(path, err)
+			return nil, err
 		}
-		n.own(path, socket)
 		s = &tunnelSocket{socket, map[tunnel.Remote]*forwarder.Network{}}
 		n.ends[end] = s
 		reader := tunnel.NewReader(socket, end.raw == 0)

@@ -14,7 +14,7 @@ import (
 	"github.com/roamgate/roamgate/transport/tunnel"
 )
 
-func (n *node) startM9() (err error) {
+func (n *services) startM9() (err error) {
 	c := n.config.M9
 	if c == nil {
 		return nil
@@ -51,12 +51,12 @@ func (n *node) startM9() (err error) {
 			return n.explain("node.data_dir", err)
 		}
 	}
-	n.admin.AddM9(n.m9)
+	n.routes.AddM9(n.m9)
 	n.lead(n.m9.Run)
 	return nil
 }
 
-func (n *node) listenM9() (map[diameter.Endpoint]net.Listener, error) {
+func (n *services) listenM9() (map[diameter.Endpoint]net.Listener, error) {
 	listeners := map[diameter.Endpoint]net.Listener{}
 	for i, at := range n.config.M9.Listen {
 		listener, err := at.Listen(n.socketOptions(at.Addr()).Shared)
@@ -68,15 +68,14 @@ func (n *node) listenM9() (map[diameter.Endpoint]net.Listener, error) {
 	return listeners, nil
 }
 
-func (n *node) openDirect(c *config.RouteOptimisation) (*mlm.Direct, error) {
+func (n *services) openDirect(c *config.RouteOptimisation) (*mlm.Direct, error) {
 	const path = "m9.route_optimisation.address"
 	options := n.socketOptions(c.Address)
 	options.Local = netip.AddrPortFrom(c.Address, c.Port)
-	socket, err := datagram.Listen(options)
+	socket, err := n.listenUDP(path, options)
 	if err != nil {
-		return nil, n.explain(path, err)
+		return nil, err
 	}
-	n.own(path, socket)
 	d, byKey := &mlm.Direct{Address: c.Address, Partners: c.Partners, Lifetime: c.Lifetime, Networks: map[string]*forwarder.Network{}}, map[tunnel.Key]*forwarder.Network{}
 	side := n.pool.AddRoutedSide(func(l forwarder.Lane, from netip.AddrPort, datagram []byte) {
 		key, packet := tunnel.ParseGRE(datagram)

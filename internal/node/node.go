@@ -8,21 +8,16 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"net/netip"
+	"os"
 	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/roamgate/roamgate/actors"
-	"github.com/roamgate/roamgate/actors/forwarder"
-	"github.com/roamgate/roamgate/actors/ggsn"
-	"github.com/roamgate/roamgate/actors/mlm"
-	"github.com/roamgate/roamgate/actors/swmi"
+	"github.com/roamgate/roamgate/actors/trace"
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/config"
-	"github.com/roamgate/roamgate/internal/value/gprs"
 )
 
 const (
@@ -33,66 +28,90 @@ const (
 	flushLimit = time.Minute
 )
 
+// node is what lasts as long as the process. A reload replaces its services.
 type node struct {
-	config *config.Config
-	log    *slog.Logger
-	fail   context.CancelCauseFunc
-	skew   atomic.Int64 // of the clock, in a drill
+	configured
+	log   *slog.Logger
+	level slog.LevelVar
+	fail  context.CancelCauseFunc
+	skew  atomic.Int64 // of the clock, in a drill
 
-	front         front
-	pool          *forwarder.Pool
-	sources       []forwarder.Source
-	sides         []*forwarder.Side
-	ends          map[tunnelEnd]*tunnelSocket
-	listening     []netip.AddrPort
 	cluster       *cluster.Node
-	engine        *actors.Engine
+	tracer        *trace.Hub
+	front         front
+	routed        *routed // nil unless it is
 	admin         *admin.Server
 	adminListener net.Listener
-	ggsn          *ggsn.Service
-	usage         *ggsn.Reporter
-	tetra         *swmi.Gateway
-	m9            *mlm.Entity
-	networks      map[gprs.APN]*forwarder.Network
-	users         []mlm.Source // that a proxy would publish
+	reloads       chan chan error
+	kept          map[string]io.Closer
 
-	// These wait until the table is current.
-	whenReady []func() error
-
-	// Each is undone last to first.
-	beforeHandover, packetPath, rest []func()
+	closers []func() // undone last to first
 }
 
 // Run serves until ctx ends, hands over and returns nil; or it returns why the
-// node cannot serve.
-func Run(ctx context.Context, c *config.Config, log *slog.Logger) error {
+// node cannot serve. Each signal on reload has it read its file again.
+func Run(ctx context.Context, c *config.Config, logTo io.Writer, reload <-chan os.Signal) error {
 	failed, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	n := &node{config: c, log: log, fail: fail, ends: map[tunnelEnd]*tunnelSocket{}, networks: map[gprs.APN]*forwarder.Network{}}
-	defer func() {
-		for _, stage := range []*[]func(){&n.beforeHandover, &n.packetPath, &n.rest} {
-			undo(stage)
+	n := &node{configured: configured{c}, fail: fail, reloads: make(chan chan error), kept: map[string]io.Closer{}}
+	n.log = newLogger(c.Log, &n.level, logTo)
+	defer undo(&n.closers)
+	tuneCollector()
+	// With processors of their own, workers are woken by the kernel at once,
+	// however busy the signalling keeps the others.
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + c.Forwarder.Workers)
+	// The data directory comes first: its lock shows that no other process is
+	// this node, whose addresses and devices would otherwise be disturbed.
+	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.openRouting} {
+		if err := step(); err != nil {
+			return err
 		}
-	}()
-	if err := n.start(); err != nil {
+	}
+	defer n.release(nil)
+	s, err := n.start(c)
+	if err != nil {
 		return err
 	}
-	log.Info("started", "node", c.Node.ID, "gn", c.Gn.Address, "admin", c.Admin.Listen)
-	// Forwarding from half a table would call good addresses unreachable.
-	for poll := time.Tick(5 * time.Millisecond); ; {
+	defer func() { s.stop() }()
+	go n.admin.Serve(n.adminListener)
+	n.log.Info("started", "node", c.Node.ID, "gn", c.Gn.Address, "admin", c.Admin.Listen)
+	notifySystemd("READY=1")
+	go func() {
+		for ; failed.Err() == nil; time.Sleep(time.Second) {
+			notifySystemd("WATCHDOG=1")
+		}
+	}()
+
+	for poll, look := time.Tick(5*time.Millisecond), time.Tick(time.Second); ; {
+		var asker chan error
 		select {
 		case <-poll:
+			// Forwarding from half a table would call good addresses unreachable.
 			if n.cluster.Ready() {
 				poll = nil
-				n.forward()
+				s.forward()
 			}
+			continue
+		case <-look:
+			s.compareSettings()
+			continue
 		case <-ctx.Done():
-			n.handOver()
+			notifySystemd("STOPPING=1")
+			s.handOver()
 			return nil
 		case <-failed.Done():
 			return context.Cause(failed)
 		case <-n.cluster.Done():
 			return n.cluster.Err()
+		case <-reload:
+		case asker = <-n.reloads:
+		}
+		before := s
+		if s, err = n.reload(s); s != before {
+			poll = time.Tick(time.Millisecond)
+		}
+		if asker != nil {
+			asker <- err
 		}
 	}
 }
@@ -127,29 +146,6 @@ func runUntil(stage *[]func(), task func(context.Context)) {
 	})
 }
 
-// lead runs a task that has the leader's sockets, until the handover.
-func (n *node) lead(task func(context.Context) error) {
-	runUntil(&n.beforeHandover, func(ctx context.Context) {
-		if err := task(ctx); err != nil {
-			n.fail(err)
-		}
-	})
-}
-
-func (n *node) start() error {
-	n.pool = forwarder.New(n.log, n.fail)
-	n.front.pool = n.pool
-	tuneCollector()
-	// The data directory comes first: its lock shows that no other process is
-	// this node, whose addresses and devices would otherwise be disturbed.
-	for _, step := range []func() error{n.openCluster, n.openAdmin, n.openFront, n.startGGSN, n.startBilling, n.startTETRA, n.startM9, n.startGuard, n.serveAdmin} {
-		if err := step(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // ClusterConfig returns the part of a configuration that package cluster needs.
 func ClusterConfig(c *config.Config, log *slog.Logger) cluster.Config {
 	out := cluster.Config{ID: cluster.NodeID(c.Node.ID), Dir: c.Node.DataDir, Log: log}
@@ -171,65 +167,27 @@ func (n *node) openCluster() (err error) {
 		}
 		return n.explain("node.data_dir", err)
 	}
-	n.engine = actors.New(n.cluster, actors.Options{Log: n.log})
-	n.rest = append(n.rest, n.engine.Close)
-	n.closeAt(&n.rest, n.cluster)
+	n.closeAt(&n.closers, n.cluster)
+	n.tracer = trace.New(n.cluster)
 	return nil
 }
 
-func (n *node) forward() {
-	// With processors of their own, workers are woken by the kernel at once,
-	// however busy the signalling keeps the others.
-	workers := n.config.Forwarder.Workers
-	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + workers)
-	if err := n.pool.Start(workers, n.sides, n.sources); err != nil {
-		n.fail(err)
-		return
-	}
-	n.packetPath = append(n.packetPath, n.pool.Stop)
-	for _, step := range n.whenReady {
-		if err := step(); err != nil {
-			n.fail(err)
-			return
-		}
-	}
-	if n.front.floats() {
-		n.cluster.Float(&n.front)
-	}
-}
-
-func (n *node) handOver() {
-	n.log.Info("handing over")
-	undo(&n.beforeHandover)
-	ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
-	defer cancel()
-	if err := n.cluster.Drain(ctx); err != nil {
-		n.log.Warn("stopping all the same", "error", err)
-	}
-	if n.config.Cluster != nil {
-		time.Sleep(linger)
-	}
-	for n.cluster.Waiting() > 0 && ctx.Err() == nil {
-		time.Sleep(time.Millisecond)
-	}
-	undo(&n.packetPath)
-	if n.usage == nil {
-		return
-	}
-	ctx, cancel = context.WithTimeout(context.Background(), flushLimit)
-	defer cancel()
-	if err := n.usage.Flush(ctx); err != nil {
-		n.log.Warn("the usage since the last checkpoint is lost", "error", err)
-	}
-}
-
 // NewLogger returns the log that a configuration asks for.
-func NewLogger(c config.Log, to io.Writer) *slog.Logger {
-	var level slog.Level
+func NewLogger(c config.Log, to io.Writer) *slog.Logger { return newLogger(c, new(slog.LevelVar), to) }
+
+func newLogger(c config.Log, level *slog.LevelVar, to io.Writer) *slog.Logger {
 	_ = level.UnmarshalText([]byte(c.Level)) // config has checked it
 	options := &slog.HandlerOptions{Level: level}
 	if c.Format == "json" {
 		return slog.New(slog.NewJSONHandler(to, options))
 	}
 	return slog.New(slog.NewTextHandler(to, options))
+}
+
+// notifySystemd does nothing unless the process is a service of Type=notify.
+func notifySystemd(state string) {
+	if conn, err := net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET")); err == nil {
+		_, _ = conn.Write([]byte(state)) // it would say so itself
+		_ = conn.Close()
+	}
 }

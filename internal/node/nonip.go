@@ -15,12 +15,11 @@ import (
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/value/gprs"
 	"github.com/roamgate/roamgate/internal/value/ppp"
-	"github.com/roamgate/roamgate/transport/datagram"
 	wire "github.com/roamgate/roamgate/transport/l2tp"
 )
 
 // fitNonIP adds to the APNs their other PDP types, and opens the sockets of those.
-func (n *node) fitNonIP(apns []*ggsn.APN) (*nonip.Services, error) {
+func (n *services) fitNonIP(apns []*ggsn.APN) (*nonip.Services, error) {
 	var all []*nonip.APN
 	for i, apn := range apns {
 		all = append(all, withTypes(apn, &n.config.APNs[i]))
@@ -34,11 +33,10 @@ func (n *node) fitNonIP(apns []*ggsn.APN) (*nonip.Services, error) {
 		if sides[c.Local] == nil {
 			options := n.socketOptions(c.Local)
 			options.Local = netip.AddrPortFrom(c.Local, wire.Port)
-			socket, err := datagram.Listen(options)
+			socket, err := n.listenUDP(path, options)
 			if err != nil {
-				return nil, n.explain(path, err)
+				return nil, err
 			}
-			n.own(path, socket)
 			sides[c.Local] = services.LAC.AddSocket(socket)
 			n.sides = append(n.sides, sides[c.Local])
 		}
@@ -52,7 +50,7 @@ func (n *node) fitNonIP(apns []*ggsn.APN) (*nonip.Services, error) {
 	return services, err
 }
 
-func (n *node) listenXOT() (listeners []net.Listener, _ error) {
+func (n *services) listenXOT() (listeners []net.Listener, _ error) {
 	var open []config.Server
 	for i, apn := range n.config.APNs {
 		if apn.X25 != nil && apn.X25.Listen.IsValid() && !slices.Contains(open, apn.X25.Listen) {

@@ -2,7 +2,9 @@ package node
 
 import (
 	"crypto/rand"
+	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/actors/mlm"
@@ -12,13 +14,15 @@ import (
 	"github.com/roamgate/roamgate/fsm/isimm"
 	"github.com/roamgate/roamgate/internal/config"
 	"github.com/roamgate/roamgate/internal/value/ip"
+	"github.com/roamgate/roamgate/internal/value/taa1"
 	"github.com/roamgate/roamgate/internal/value/tetra"
 	"github.com/roamgate/roamgate/transport/datagram"
 	tunnel "github.com/roamgate/roamgate/transport/ipi"
 	"github.com/roamgate/roamgate/transport/isi"
+	codec "github.com/roamgate/roamgate/transport/isimm"
 )
 
-func (n *node) startTETRA() error {
+func (n *services) startTETRA() error {
 	c := n.config.TETRA
 	if c == nil {
 		return nil
@@ -34,7 +38,7 @@ func (n *node) startTETRA() error {
 	endpoint := isi.New(options)
 	n.closeAt(&n.rest, endpoint)
 
-	settings := swmi.Settings{SealKey: c.SealKey, Random: rand.Reader, ToISI: endpoint.Send, ToTunnel: func(ipi.Wire) {}}
+	settings := swmi.Settings{SealKey: c.SealKey, Random: rand.Reader, ToISI: endpoint.Send, Trace: n.traceISI, ToTunnel: func(ipi.Wire) {}}
 	settings.ISIMM, settings.IPI = policies(c)
 	var entity *pfe.Entity
 	var err error
@@ -58,8 +62,8 @@ func (n *node) startTETRA() error {
 		return err
 	}
 	n.users = append(n.users, mlm.Source{Machines: []string{isimm.IVDB, isimm.IPContext}, Binding: n.tetra.Location})
-	if n.admin.AddTETRA(n.tetra); n.config.Admin.Drills {
-		n.admin.AddTETRADrills(n.tetra)
+	if n.routes.AddTETRA(n.tetra); n.config.Admin.Drills {
+		n.routes.AddTETRADrills(n.tetra)
 	}
 	n.whenReady = append(n.whenReady, func() error {
 		endpoint.Serve(listener)
@@ -69,6 +73,34 @@ func (n *node) startTETRA() error {
 		return nil
 	})
 	return nil
+}
+
+// traceISI reports a PDU as the dissector under packaging/ reads it: in UDP, and without its keys.
+func (n *services) traceISI(peer tetra.MNI, received bool, pdu tetra.PDU) {
+	if !n.tracer.Observing() {
+		return
+	}
+	name := pdu.ITSI().String()
+	if pdu.Home == 0 {
+		name = fmt.Sprint("SSI ", pdu.SSI)
+	}
+	if !n.tracer.Follows(name) {
+		return
+	}
+	const port = 8473
+	ends, way := [2]netip.Addr{n.config.TETRA.Address[0], n.config.TETRA.Address[0]}, "to"
+	for _, p := range n.config.TETRA.Peers {
+		if p.MNI == peer && p.Address[0].Is4() == ends[0].Is4() {
+			ends[1] = p.Address[0]
+		}
+	}
+	if received {
+		ends[0], ends[1], way = ends[1], ends[0], "from"
+	}
+	pdu.Key, pdu.KeyPrime = taa1.Key{}, taa1.Key{}
+	encoded, _ := codec.Encode(pdu) // it has been encoded before
+	packet := ip.BuildUDP(netip.AddrPortFrom(ends[0], port), netip.AddrPortFrom(ends[1], port), isi.Invoke(1, encoded))
+	n.tracer.Message(name, strings.TrimSuffix(fmt.Sprintf("%v %s %v: %s", pdu.Type, way, peer, pdu.Cause), ": "), packet)
 }
 
 func policies(c *config.TETRA) (isimm.Policy, ipi.Policy) {
@@ -99,7 +131,7 @@ func policies(c *config.TETRA) (isimm.Policy, ipi.Policy) {
 	return mm, data
 }
 
-func (n *node) openIPI(trust isi.Trust) (_ *pfe.Entity, err error) {
+func (n *services) openIPI(trust isi.Trust) (_ *pfe.Entity, err error) {
 	c := n.config.TETRA
 	link := func(path string, tunnels *config.Tunnels) (*forwarder.Network, error) {
 		network := &forwarder.Network{Name: path, Advertisement: ip.Advertisement{MTU: c.IPI.MTU}, Router: routers(c.IPI.RadioRanges)}
@@ -129,10 +161,9 @@ func (n *node) openIPI(trust isi.Trust) (_ *pfe.Entity, err error) {
 				secure[class] = tunnel.NewSecure(security[class], n.log)
 				n.closeAt(&n.rest, secure[class])
 			}
-			if sockets[class], err = datagram.Listen(options); err != nil {
-				return nil, n.explain("tetra.ipi.port", err)
+			if sockets[class], err = n.listenUDP("tetra.ipi.port", options); err != nil {
+				return nil, err
 			}
-			n.own("tetra.ipi.port", sockets[class])
 		}
 		switch class {
 		case 2:

@@ -42,6 +42,7 @@ type Record struct {
 	IPv6              string    `json:"ipv6"`
 	X121              string    `json:"x121,omitempty"`
 	SGSN              string    `json:"sgsn"`
+	Partner           string    `json:"partner,omitempty"`
 	QoS               string    `json:"qos"`
 	usage.Volume
 	Usage usage.Items `json:"usage,omitempty"`

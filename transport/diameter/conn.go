@@ -273,6 +273,9 @@ func (c *conn) read(ctx context.Context) error {
 	raw, fault := parse(data)
 	h := raw.Header
 	plain := func(code Code) []byte {
+		if code != Success {
+			c.count(code)
+		}
 		return answer(raw, code, fault, func(l *avps) {
 			l.result(code)
 			l.origin(c.Self)
@@ -326,6 +329,7 @@ func (c *conn) serve(ctx context.Context, raw *diam.Message) {
 		if a.Origin, a.Destination = c.Self, (Peer{}); fault != nil {
 			a.Result = fault.Code
 		}
+		c.count(a.Result)
 		c.send(answer(raw, a.Result, fault, func(l *avps) { l.content(&a) }))
 		<-c.serving
 	}

@@ -7,9 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"net"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -65,15 +67,37 @@ type Node struct {
 	complain rate.Sometimes
 	tasks    sync.WaitGroup
 
-	mu    sync.Mutex
-	conns map[location.Identity]*conn
+	mu      sync.Mutex
+	results map[string]uint64
+	conns   map[location.Identity]*conn
 }
 
 // New returns a node that does nothing until it is run.
 func New(o Options) *Node {
-	n := &Node{Options: o, conns: map[location.Identity]*conn{}, complain: rate.Sometimes{First: 3, Interval: 10 * time.Second}, started: rand.Int64N(1 << 32)}
+	n := &Node{Options: o, conns: map[location.Identity]*conn{}, results: map[string]uint64{}, complain: rate.Sometimes{First: 3, Interval: 10 * time.Second}, started: rand.Int64N(1 << 32)}
 	n.ids.Store(uint32(time.Now().Unix())<<20 | rand.Uint32N(1<<20)) // RFC 6733, 3
 	return n
+}
+
+// Results returns how many requests were answered with each result.
+func (n *Node) Results() map[string]uint64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return maps.Clone(n.results)
+}
+
+func (n *Node) count(code Code) {
+	const most = 64 // another central's results are passed on, whatever they are
+	name := strconv.Itoa(int(code &^ Experimental))
+	if code&Experimental != 0 {
+		name = "experimental_" + name
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.results[name] == 0 && len(n.results) >= most {
+		name = "other"
+	}
+	n.results[name]++
 }
 
 // NextID returns an End-to-End Identifier.

@@ -96,21 +96,25 @@ func (l *LAN) add(device *net.Interface, addr netip.Addr) (err error) {
 			continue
 		}
 	})
+	undo, err := MakeLocal(addr)
+	if err == nil {
+		l.undo = append(l.undo, undo)
+	}
+	return err
+}
 
+// MakeLocal puts an address on the loopback device.
+func MakeLocal(addr netip.Addr) (undo func() error, _ error) {
 	loopback, err := netlink.LinkByName("lo")
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// Host scope and deprecation keep it from becoming the source of the host's own traffic.
 	local := &netlink.Addr{IPNet: netlink.NewIPNet(addr.AsSlice()), Scope: unix.RT_SCOPE_HOST}
 	if addr.Is6() {
 		local.Scope, local.Flags, local.ValidLft = unix.RT_SCOPE_UNIVERSE, unix.IFA_F_NODAD, 1<<32-1
 	}
-	if err := errors.Join(netlink.LinkSetUp(loopback), netlink.AddrReplace(loopback, local)); err != nil {
-		return err
-	}
-	l.undo = append(l.undo, func() error { return netlink.AddrDel(loopback, local) })
-	return nil
+	return func() error { return netlink.AddrDel(loopback, local) }, errors.Join(netlink.LinkSetUp(loopback), netlink.AddrReplace(loopback, local))
 }
 
 // Announce holds the addresses, and tells the neighbours so.

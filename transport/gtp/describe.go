@@ -12,7 +12,7 @@ import (
 
 // Elements that a GGSN meets and does not read.
 var otherNames = map[uint8]string{
-	3: "Routeing Area Identity", 26: "Charging Characteristics", 27: "Trace Reference", 28: "Trace Type",
+	26: "Charging Characteristics", 27: "Trace Reference", 28: "Trace Type",
 	142: "Trigger Id", 143: "OMC Identity", 149: "APN Restriction", 152: "User Location Information",
 	153: "MS Time Zone", 251: "Charging Gateway Address", 255: "Private Extension",
 }

@@ -21,6 +21,7 @@ var (
 	NSAPI                = octet[gprs.NSAPI](20, "NSAPI", 15, 0)
 	LinkedNSAPI          = NSAPI.second("Linked NSAPI")
 	ChargingID           = word[gprs.ChargingID](127, "Charging ID")
+	RouteingArea         = define(3, "Routeing Area Identity", decodeArea, encodeArea)
 	EndUserAddress       = define(128, "End User Address", decodeAddress, encodeAddress)
 	APN                  = define(131, "Access Point Name", decodeAPN, encodeAPN)
 	PCO                  = opaque[gprs.PCO](132, "Protocol Configuration Options", 0, 255)
@@ -160,6 +161,28 @@ func encodeAPN(name string) (b []byte) {
 		b = append(append(b, byte(len(label))), label...)
 	}
 	return b
+}
+
+// Area is a routeing area.
+type Area struct {
+	PLMN  gprs.PLMN
+	Codes [3]byte // of the location area and the routeing area
+}
+
+func (a Area) String() string { return fmt.Sprintf("%s %x", a.PLMN, a.Codes) }
+
+func decodeArea(b []byte) (Area, bool) {
+	if len(b) != 6 {
+		return Area{}, false
+	}
+	// The MNC's third digit stands before its first two.
+	plmn, ok := decodeDigits[gprs.PLMN]([]byte{b[0], b[1]&15 | b[2]<<4, b[2]>>4 | b[1]&0xf0})
+	return Area{plmn, [3]byte(b[3:])}, ok
+}
+
+func encodeArea(a Area) []byte {
+	b := append(encodeDigits(a.PLMN), 0xff, 0xff, 0xff)
+	return append([]byte{b[0], b[1]&15 | b[2]&0xf0, b[1]>>4 | b[2]<<4}, a.Codes[:]...)
 }
 
 func decodeAddress(b []byte) (gprs.Address, bool) {

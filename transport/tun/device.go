@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -31,8 +32,9 @@ type Options struct {
 
 // Device is a TUN device. It and its routes vanish with the process.
 type Device struct {
-	Queues []*Queue
-	rules  []*netlink.Rule
+	Queues  []*Queue
+	rules   []*netlink.Rule
+	options Options
 }
 
 // Queue is one queue of a device. The kernel keeps each flow on one.
@@ -50,7 +52,7 @@ func Open(o Options) (_ *Device, err error) {
 	if _, err := net.InterfaceByName(o.Name); err == nil {
 		return nil, fmt.Errorf("cannot create %s: %w", o.Name, unix.EEXIST)
 	}
-	d := &Device{}
+	d := &Device{options: Options{Name: o.Name, Table: o.Table}}
 	defer func() {
 		if err != nil {
 			_ = d.Close()
@@ -97,16 +99,44 @@ func (d *Device) configure(o Options) error {
 	_ = netlink.QdiscReplace(&netlink.GenericQdisc{
 		QdiscType: "noqueue", QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT},
 	})
-	if err := errors.Join(netlink.LinkSetMTU(link, o.MTU), netlink.LinkSetTxQLen(link, queueLength), netlink.LinkSetUp(link)); err != nil {
+	if err := errors.Join(netlink.LinkSetTxQLen(link, queueLength), netlink.LinkSetUp(link)); err != nil {
 		return fmt.Errorf("cannot bring up %s: %w", o.Name, err)
 	}
-	for _, prefix := range o.Routes {
+	return d.Change(o)
+}
+
+// Change gives the device other routes, another table or another MTU.
+func (d *Device) Change(o Options) error {
+	link, err := netlink.LinkByName(o.Name)
+	if err != nil {
+		return err
+	} else if err := netlink.LinkSetMTU(link, o.MTU); err != nil {
+		return fmt.Errorf("cannot set the MTU of %s: %w", o.Name, err)
+	}
+	route := func(prefix netip.Prefix) *netlink.Route {
 		to := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
-		if err := netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: to, Table: o.Table, Scope: netlink.SCOPE_LINK}); err != nil {
+		return &netlink.Route{LinkIndex: link.Attrs().Index, Dst: to, Table: d.options.Table, Scope: netlink.SCOPE_LINK}
+	}
+	moved := o.Table != d.options.Table
+	d.options.Routes = slices.DeleteFunc(d.options.Routes, func(prefix netip.Prefix) bool {
+		gone := moved || !slices.Contains(o.Routes, prefix)
+		if gone {
+			_ = netlink.RouteDel(route(prefix)) // the operator may have been quicker
+		}
+		return gone
+	})
+	if d.options.Table = o.Table; moved {
+		d.removeRules()
+	}
+	for _, prefix := range o.Routes {
+		if slices.Contains(d.options.Routes, prefix) {
+			continue
+		} else if err := netlink.RouteAdd(route(prefix)); err != nil {
 			return fmt.Errorf("cannot route %v to %s: %w", prefix, o.Name, err)
 		}
+		d.options.Routes = append(d.options.Routes, prefix)
 	}
-	if o.Table != 0 {
+	if o.Table != 0 && d.rules == nil {
 		return d.isolate(o)
 	}
 	return nil
@@ -136,8 +166,13 @@ func (d *Device) Close() (err error) {
 	for _, q := range d.Queues {
 		err = errors.Join(err, q.file.Close())
 	}
+	d.removeRules()
+	return err
+}
+
+func (d *Device) removeRules() {
 	for _, rule := range d.rules {
 		_ = netlink.RuleDel(rule) // harmless if it stays
 	}
-	return err
+	d.rules = nil
 }

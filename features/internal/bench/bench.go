@@ -39,7 +39,7 @@ var parts = []struct {
 	run  func(*bench) error
 }{
 	{"packets", (*bench).packets}, {"tcp", (*bench).tcp}, {"latency", (*bench).latency}, {"idle", (*bench).idle},
-	{"ipi", (*bench).ipi}, {"activations", (*bench).activations}, {"overload", (*bench).overload}, {"scale", (*bench).scale}, {"m9", (*bench).m9},
+	{"ipi", (*bench).ipi}, {"activations", (*bench).activations}, {"overload", (*bench).overload}, {"scale", (*bench).scale}, {"m9", (*bench).m9}, {"routed", (*bench).routed},
 }
 
 // Parts returns the names of the parts.

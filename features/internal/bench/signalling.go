@@ -26,15 +26,19 @@ type cluster struct {
 	pinger sgsn.Pinger
 }
 
-func (b *bench) onCluster(nodes int, use func(*cluster) error) (err error) {
+func (b *bench) onCluster(nodes int, use func(*cluster) error) error {
+	return b.onRig(nodes, false, use)
+}
+
+func (b *bench) onRig(nodes int, routed bool, use func(*cluster) error) (err error) {
 	c := &cluster{ctx: b.ctx, next: 1}
-	c.Rig, err = rig.New(rig.Options{Binary: b.Binary, Nodes: nodes, Isolated: true, TUN: true, Config: "apns: [{name: internet, ipv4_pool: 10.64.0.0/10}]"})
+	c.Rig, err = rig.New(rig.Options{Binary: b.Binary, Nodes: nodes, Isolated: true, Routed: routed, TUN: true, Config: "apns: [{name: internet, ipv4_pool: 10.64.0.0/10}]"})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, c.Close()) }()
 	c.sgsn, err = openSGSN(c.SGSNs, sgsn.Options{
-		Addr: c.Peer(rig.Gn, 0), Gateway: c.Service(rig.Gn), T3: time.Second,
+		Addr: c.Peer(rig.Gn, 0), Gateway: c.Service(rig.Gn), T3: time.Second, Ports: c.SourcePorts(),
 		OnPacket: func(_ gtp.Header, packet []byte) { c.pinger.Take(packet) },
 	})
 	if err != nil {

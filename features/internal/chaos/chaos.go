@@ -45,6 +45,7 @@ type Options struct {
 	Kinds      []string
 	LeaderOnly bool
 	Isolated   bool
+	Routed     bool
 	Progress   io.Writer
 
 	// Sabotage does something that no gateway could survive, for tests.
@@ -59,6 +60,8 @@ type Strike struct {
 	Begin, Healed, End time.Time // End is when the gateway had settled again
 	// The longest times without a packet and without an accepted request.
 	Silence, Stall time.Duration
+	// Loss is in routed mode, where a fault silences only some of the traffic.
+	Loss sgsn.Loss
 }
 
 // Result is what a run saw.
@@ -91,7 +94,7 @@ func Run(ctx context.Context, options Options, workloads ...Workload) (_ *Result
 	// busy: on a slow machine a long log would outlast the lab's patience.
 	config := "cluster: {snapshot_entries: 256}\n"
 	r := &run{Result: &Result{Options: options}, workloads: workloads}
-	if r.rig, err = rig.New(rig.Options{Binary: options.Binary, Nodes: 3, Isolated: options.Isolated, TUN: options.Isolated, Config: config}); err != nil {
+	if r.rig, err = rig.New(rig.Options{Binary: options.Binary, Nodes: 3, Isolated: options.Isolated, Routed: options.Routed, TUN: options.Isolated, Config: config}); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, r.rig.Close()) }()
@@ -216,6 +219,16 @@ func (r *run) judge(ctx context.Context, recovers judge.Check) {
 	equal := judge.Check{Name: "the replicas are equal after healing"}
 	if err := r.rig.Converge(ctx); err != nil {
 		equal.Violate("%v", err)
+	}
+	if meter, can := r.workloads[0].(*GTP); can && r.Routed {
+		drains := judge.Check{Name: "a planned drain lost no packet"}
+		for i := range r.Strikes {
+			s := &r.Strikes[i]
+			if s.Loss = meter.Loss(s.Begin, s.End); s.Loss.Lost > 0 && (s.Kind == "restart" || s.Kind == "handover") {
+				drains.Violate("fault %d, %s of %s: %d pings", i+1, s.Kind, s.Aim(), s.Loss.Lost)
+			}
+		}
+		r.Checks = append(r.Checks, drains)
 	}
 	if r.Checks = append(r.Checks, equal, recovers); !r.Passed() {
 		r.Logs = r.rig.Logs()

@@ -68,7 +68,7 @@ func (g *GTP) Begin(ctx context.Context, r *rig.Rig) error {
 			}
 		}
 		g.sgsn, err = sgsn.Open(sgsn.Options{
-			Addr: r.Peer(rig.Gn, 0), Gateway: r.Service(rig.Gn), T3: time.Second, OnMessage: g.noteMessage,
+			Addr: r.Peer(rig.Gn, 0), Gateway: r.Service(rig.Gn), T3: time.Second, Ports: r.SourcePorts(), OnMessage: g.noteMessage,
 			OnPacket: func(_ gtp.Header, packet []byte) { g.pinger.Take(packet) },
 		})
 		return err
@@ -195,6 +195,9 @@ func (g *GTP) Progress() (packets, accepted []time.Time) {
 	defer g.mu.Unlock()
 	return g.pinger.Replies(), g.accepted[:len(g.accepted):len(g.accepted)]
 }
+
+// Loss returns that of its pings.
+func (g *GTP) Loss(from, to time.Time) sgsn.Loss { return g.pinger.Loss(from, to) }
 
 // Verdict implements [Workload].
 func (g *GTP) Verdict(ctx context.Context) []judge.Check {

@@ -14,6 +14,9 @@ type Row struct {
 	Fault          string
 	Count          int
 	Silence, Stall Spread
+	// In routed mode: for how long pings were lost, and the median of their share.
+	Losing  Spread
+	Percent int
 }
 
 // Spread is a distribution.
@@ -27,6 +30,7 @@ func spread(gaps []time.Duration) Spread {
 // Rows groups the strikes by kind, and by whether they hit the leader.
 func (r *Result) Rows() (rows []Row) {
 	silences, stalls := map[string][]time.Duration{}, map[string][]time.Duration{}
+	losing, percents := map[string][]time.Duration{}, map[string][]int{}
 	for _, s := range r.Strikes {
 		name := s.Kind
 		if s.Leader {
@@ -35,9 +39,11 @@ func (r *Result) Rows() (rows []Row) {
 			name += ", follower"
 		}
 		silences[name], stalls[name] = append(silences[name], s.Silence), append(stalls[name], s.Stall)
+		losing[name], percents[name] = append(losing[name], s.Loss.Span), append(percents[name], s.Loss.Percent)
 	}
 	for _, name := range slices.Sorted(maps.Keys(silences)) {
-		rows = append(rows, Row{name, len(silences[name]), spread(silences[name]), spread(stalls[name])})
+		slices.Sort(percents[name])
+		rows = append(rows, Row{name, len(silences[name]), spread(silences[name]), spread(stalls[name]), spread(losing[name]), percents[name][len(percents[name])/2]})
 	}
 	return rows
 }
@@ -58,9 +64,12 @@ func (r *Result) Verdict() string {
 // Print writes the gaps, the checks and the verdict.
 func (r *Result) Print(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, "\nFAULT\tTIMES\tTRAFFIC SILENT, MS (MEDIAN / 90% / WORST)\tACTIVATIONS STALLED, MS")
+	fmt.Fprintln(w, "\nFAULT\tTIMES\tTRAFFIC SILENT, MS (MEDIAN / 90% / WORST)\tACTIVATIONS STALLED, MS"+map[bool]string{true: "\tSOME PINGS LOST, MS\tTHEIR SHARE"}[r.Routed])
 	for _, row := range r.Rows() {
-		fmt.Fprintf(w, "%s\t%d\t%v\t%v\n", row.Fault, row.Count, row.Silence, row.Stall)
+		if fmt.Fprintf(w, "%s\t%d\t%v\t%v", row.Fault, row.Count, row.Silence, row.Stall); r.Routed {
+			fmt.Fprintf(w, "\t%v\t%d%%", row.Losing, row.Percent)
+		}
+		fmt.Fprintln(w)
 	}
 	fmt.Fprintln(w)
 	for _, c := range r.Checks {

@@ -43,13 +43,17 @@ func (r *Rig) floating(lan LAN) Section {
 	return Section{"address": []string{r.Service(lan).String(), r.Service6(lan).String()}, "interface": string(lan)}
 }
 
-func (n *Node) writeConfig() error {
+// WriteConfig writes the node's file.
+func (n *Node) WriteConfig() error {
 	r := n.rig
 	c := Section{
 		"node":  Section{"id": string(n.ID), "data_dir": n.DataDir},
 		"gn":    r.floating(Gn),
 		"gi":    r.floating(Gi),
 		"admin": Section{"listen": n.Admin.Address, "drills": true},
+	}
+	if r.Routed {
+		c["gn"], c["gi"], c["routing"] = Section{"address": r.Service(Gn).String()}, Section{"address": r.Service(Gi).String()}, Section{}
 	}
 	if len(r.Nodes) > 1 {
 		members := Section{}

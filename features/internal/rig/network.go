@@ -89,11 +89,12 @@ func (r *Rig) useNamespaces() error {
 			return err
 		}
 	}
-	return cmp.Or(
-		r.Plug(r.SGSNs, "sgsn", Gn, firstPeer, Peers),
-		r.Plug(r.Internet, "host", Gi, firstPeer, Peers),
-		r.Internet.IP("route add %v via %v\nroute add %v via %v", Mobiles, r.Service(Gi), Mobiles6, r.Service6(Gi)),
-	)
+	if err := cmp.Or(r.Plug(r.SGSNs, "sgsn", Gn, firstPeer, Peers), r.Plug(r.Internet, "host", Gi, firstPeer, Peers)); err != nil {
+		return err
+	} else if r.Routed {
+		return cmp.Or(r.startRouter(r.SGSNs, Gn), r.startRouter(r.Internet, Gi))
+	}
+	return r.Internet.IP("route add %v via %v\nroute add %v via %v", Mobiles, r.Service(Gi), Mobiles6, r.Service6(Gi))
 }
 
 func port(name string, lan LAN) string { return name + "-" + string(lan) }

@@ -15,6 +15,7 @@ import (
 	"github.com/roamgate/roamgate/cluster"
 	"github.com/roamgate/roamgate/internal/admin"
 	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/text"
 )
 
 // Node is one node of the gateway. Its methods are for one goroutine at a time.
@@ -56,6 +57,11 @@ func (r *Rig) AddNode() (*Node, error) {
 			return nil, err
 		}
 	}
+	if r.Routed {
+		if err := n.startBIRD(number); err != nil {
+			return nil, err
+		}
+	}
 	n.Admin = admin.Client{Address: r.adminAddress(number), TokenFile: filepath.Join(n.DataDir, config.TokenFile), Dial: n.Host.Dial}
 	r.Nodes = append(r.Nodes, n)
 	return n, nil
@@ -66,7 +72,7 @@ func (n *Node) Start() error {
 	if n.Running() {
 		return nil
 	}
-	if err := n.writeConfig(); err != nil {
+	if err := n.WriteConfig(); err != nil {
 		return err
 	}
 	log := n.Log()
@@ -75,6 +81,15 @@ func (n *Node) Start() error {
 		n.process, n.pastLog, n.wanted, n.frozen = process, log[max(0, len(log)-1<<20):], true, false
 	}
 	return err
+}
+
+// Reload writes the node's file anew, and has the node read it.
+func (n *Node) Reload() (string, error) {
+	if err := n.WriteConfig(); err != nil {
+		return "", err
+	}
+	// The command must not stumble over the file before the node does.
+	return n.Host.Run(n.rig.Binary, "config", "reload", "--admin", n.Admin.Address, "--token-file", n.Admin.TokenFile)
 }
 
 // Running tells whether the node has a process.
@@ -125,4 +140,10 @@ func (n *Node) Stop() error {
 func (n *Node) Wipe() error {
 	n.Kill()
 	return os.RemoveAll(n.DataDir)
+}
+
+// Console returns the address of the node's console, with its read-only token.
+func (n *Node) Console() string {
+	token, _ := text.ReadSecret(filepath.Join(n.DataDir, config.ReadTokenFile)) // without it, the page asks
+	return fmt.Sprintf("http://%s/#token=%s", n.Admin.Address, token)
 }

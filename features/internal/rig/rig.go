@@ -36,6 +36,8 @@ type Options struct {
 	TUN bool
 	// Config is YAML that is merged over the rig's own, after [Rig.Expand].
 	Config string
+	// Routed has the peers' hosts route to the nodes by BGP. It needs Isolated, and BIRD.
+	Routed bool
 	// Bare leaves out the GGSN, unless Config has APNs.
 	Bare bool
 	// Beside puts an isolated rig on the networks of another, which must outlive it.
@@ -165,6 +167,8 @@ func (r *Rig) Settle(ctx context.Context) error {
 	return Await(ctx, func() error {
 		if err := r.Crashed(); err != nil {
 			return hopeless{err}
+		} else if err := r.RoutersUse(len(r.Up())); err != nil {
+			return err
 		}
 		var leader cluster.NodeID
 		for i, n := range r.Up() {

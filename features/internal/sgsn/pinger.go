@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,10 +15,10 @@ const pingerID = 0x7267
 
 // Pinger pings through contexts in turn, and remembers when replies came.
 type Pinger struct {
-	mu      sync.Mutex
-	waiting []*Context // by the number of the ping; nil once it is answered
-	replies []time.Time
-	latest  map[*Context]int // the highest number answered, plus one
+	mu            sync.Mutex
+	waiting       []*Context // by the number of the ping; nil once it is answered
+	sent, replies []time.Time
+	latest        map[*Context]int // the highest number answered, plus one
 }
 
 // Take notes a packet if it is a reply to this pinger.
@@ -51,7 +52,7 @@ func (c *Context) Source(to netip.Addr) netip.Addr {
 func (p *Pinger) Ping(s *SGSN, c *Context, to netip.Addr) {
 	p.mu.Lock()
 	number := len(p.waiting)
-	p.waiting = append(p.waiting, c)
+	p.waiting, p.sent = append(p.waiting, c), append(p.sent, time.Now())
 	p.mu.Unlock()
 	s.Send(c, ip.Echo(c.Source(to), to, pingerID, uint16(number), binary.BigEndian.AppendUint32(nil, uint32(number))))
 }
@@ -103,6 +104,30 @@ func (p *Pinger) Replies() []time.Time {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.replies[:len(p.replies):len(p.replies)]
+}
+
+// Loss is the pings of a period that got no reply.
+type Loss struct {
+	Lost int
+	// Span is from the first to the last of them, and Percent their share of all within that.
+	Span    time.Duration
+	Percent int
+}
+
+// Loss returns that of the pings that were sent in a period.
+func (p *Pinger) Loss(from, to time.Time) (l Loss) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	first := -1
+	for i, _ := slices.BinarySearchFunc(p.sent, from, time.Time.Compare); i < len(p.sent) && p.sent[i].Before(to); i++ {
+		if p.waiting[i] == nil {
+			continue
+		} else if l.Lost++; first < 0 {
+			first = i
+		}
+		l.Span, l.Percent = p.sent[i].Sub(p.sent[first]), 100*l.Lost/(i-first+1)
+	}
+	return l
 }
 
 // LongestGap returns the longest time within a period in which none of some

@@ -20,6 +20,8 @@ import (
 // Options describe an SGSN. Its callbacks may be nil and must not block.
 type Options struct {
 	Addr, Gateway netip.Addr
+	// Ports is how many further source ports its G-PDUs have, by TEID, for routers to spread them by.
+	Ports int
 	// T3 is the time between two tries of a request.
 	T3 time.Duration
 	// OnPacket gets each G-PDU, valid only during the call.
@@ -49,6 +51,7 @@ type SGSN struct {
 	Retransmissions atomic.Int64
 
 	requests, control, user *datagram.Socket
+	spread                  []*datagram.Socket
 	readers                 sync.WaitGroup
 
 	mu      sync.Mutex
@@ -73,6 +76,13 @@ func Open(options Options) (*SGSN, error) {
 		}
 		*socket = opened
 	}
+	for range s.Ports {
+		socket, err := datagram.Listen(datagram.Options{Local: netip.AddrPortFrom(s.Addr, 0)})
+		if err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+		s.spread = append(s.spread, socket)
+	}
 	for _, socket := range s.sockets() {
 		s.readers.Go(func() {
 			receive := func(from netip.AddrPort, datagram []byte) { s.receive(socket, from, datagram) }
@@ -88,7 +98,7 @@ func (s *SGSN) sockets() []*datagram.Socket { return []*datagram.Socket{s.reques
 
 // Close closes the sockets.
 func (s *SGSN) Close() (err error) {
-	for _, socket := range s.sockets() {
+	for _, socket := range append(s.sockets(), s.spread...) {
 		if socket != nil {
 			err = errors.Join(err, socket.Close())
 		}
@@ -234,7 +244,13 @@ func (s *SGSN) SendUser(datagram []byte) {
 }
 
 // Send sends a mobile's packet.
-func (s *SGSN) Send(c *Context, packet []byte) { s.SendUser(gtp.Encapsulate(c.Data, packet)) }
+func (s *SGSN) Send(c *Context, packet []byte) {
+	socket := s.user
+	if s.Ports > 0 {
+		socket = s.spread[int(c.Data)%s.Ports]
+	}
+	_ = socket.Send(netip.AddrPortFrom(s.Gateway, gtp.UserPort), gtp.Encapsulate(c.Data, packet)) // it is as if lost
+}
 
 // Contexts returns the contexts of count subscribers from the first on.
 func Contexts(first, count int) []*Context {

@@ -68,7 +68,7 @@ func parseAddress(text string) (a gprs.Address, err error) {
 		a.Type, err = number[gprs.PDPType](kind)
 	} else if a.Type == gprs.X25 {
 		err = a.X121.UnmarshalText([]byte(addresses))
-return a, err
+		return a, err
 	}
 	for word := range strings.FieldsSeq(addresses) {
 		addr, addrErr := netip.ParseAddr(word)

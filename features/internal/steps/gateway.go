@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -20,8 +23,8 @@ import (
 
 var gatewaySteps = []step{
 	{
-		`a gateway of (\d) nodes?( in namespaces)?`, "a gateway of N nodes [in namespaces] [with this configuration:]",
-		"Starts the nodes. The doc string is merged over the lab's configuration. Without root, a scenario in namespaces is skipped.",
+		`a gateway of (\d) nodes?( in namespaces| behind routers)?`, "a gateway of N nodes [in namespaces|behind routers] [with this configuration:]",
+		"Starts the nodes. Behind routers they are in namespaces and in routed mode. The doc string is merged over the lab's configuration. Without root, a scenario in namespaces is skipped.",
 		(*world).start,
 	},
 	{
@@ -34,9 +37,16 @@ var gatewaySteps = []step{
 		"Some node's `status` shows a count of that name above 0.",
 		(*world).hasCounted,
 	},
+	{`the routers use (\d) nodes?`, "the routers use N nodes", "Waits until each has that many ways to the gateway.", (*world).routersUse},
+	{`every node has forwarded packets`, "every node has forwarded packets", "Of the mobiles'.", (*world).allForward},
 	{
-		`the operator runs "([^"]+)"(?: on (gw\d))?`, `the operator runs "ARGUMENTS" [on gwN]`,
-		"Runs `roamgate` with a node's configuration, by default the leader's. It must succeed.",
+		nodeNames + ` (reloads|refuses) this configuration`, "NODE reloads|refuses this configuration:",
+		"The doc string takes the place of the scenario's. A refusal is then `the output`.", (*world).reload,
+	},
+	{`the file "([\w.-]+)" has`, `the file "NAME" has:`, "Writes the doc string to `${dir}/NAME`.", (*world).writeFile},
+	{
+		`the operator (runs|cannot run) "([^"]+)"(?: on (gw\d))?`, `the operator runs|cannot run "ARGUMENTS" [on gwN]`,
+		"Runs `roamgate` with a node's configuration, by default the leader's. It must succeed, or fail.",
 		(*world).operate,
 	},
 	{
@@ -52,10 +62,11 @@ func (w *world) start(args []string, given argument) (err error) {
 	if w.rig != nil || quantity(args[0]) == 0 {
 		return errors.New("a scenario has one gateway, of 1 to 9 nodes")
 	}
-	if isolated && rig.CanIsolate() != nil {
+	routed := args[1] == " behind routers"
+	if _, err := exec.LookPath("bird"); isolated && rig.CanIsolate() != nil || routed && err != nil {
 		return godog.ErrSkip
 	}
-	r, err := rig.New(rig.Options{Binary: w.binary, Nodes: quantity(args[0]), Isolated: isolated, Config: given.text})
+	r, err := rig.New(rig.Options{Binary: w.binary, Nodes: quantity(args[0]), Isolated: isolated, Routed: routed, Config: given.text})
 	if err != nil {
 		return err
 	}
@@ -141,16 +152,63 @@ func (w *world) hasCounted(args []string, _ argument) error {
 	})
 }
 
-func (w *world) operate(args []string, _ argument) error {
+func (w *world) routersUse(args []string, _ argument) error {
+	if !w.rig.Routed {
+		return errors.New("the gateway is not behind routers")
+	}
+	return rig.Await(w.ctx, func() error { return w.rig.RoutersUse(quantity(args[0])) })
+}
+
+func (w *world) allForward([]string, argument) error {
+	return w.statuses(func(all []admin.Status) error {
+		if i := slices.IndexFunc(all, func(s admin.Status) bool {
+			return s.Forwarder["forwarded_uplink"] == 0
+		}); i >= 0 {
+			return fmt.Errorf("%s has %v", all[i].Node, all[i].Forwarder)
+		}
+		return nil
+	})
+}
+
+func (w *world) reload(args []string, given argument) error {
+	before := w.rig.Config
+	return w.each(args[0], func(n *rig.Node) (err error) {
+		w.rig.Config, w.askAgain = given.text, nil
+		if w.output, err = n.Reload(); args[1] == "refuses" {
+			if w.rig.Config = before; err == nil {
+				return errors.New("it has taken it")
+			}
+			return n.WriteConfig()
+		} else if err != nil {
+			return err
+		}
+		loaded, err := config.Load(n.Config)
+		w.mu.Lock()
+		w.config = cmp.Or(loaded, w.config)
+		w.mu.Unlock()
+		return cmp.Or(err, w.rig.Settle(w.ctx))
+	})
+}
+
+func (w *world) writeFile(args []string, given argument) error {
+	return os.WriteFile(filepath.Join(w.rig.Dir, args[0]), []byte(w.expand(given.text)+"\n"), 0o600)
+}
+
+func (w *world) operate(all []string, _ argument) error {
+	succeeds, args := all[0] == "runs", all[1:]
 	nodes, err := w.nodes(cmp.Or(args[1], "the leader"))
 	if err != nil {
 		return err
 	}
 	words := strings.Fields(args[0])
-	if w.output, err = nodes[0].Run(words...); err != nil {
+	if w.output, err = nodes[0].Run(words...); err != nil && succeeds {
 		return err
+	} else if w.askAgain = nil; !succeeds && err == nil {
+		return fmt.Errorf("it can:\n%s", w.output)
+	} else if !succeeds {
+		return nil
 	}
-	if w.askAgain = nil; words[0] == "status" || slices.Contains(words, "list") {
+	if words[0] == "status" || slices.Contains(words, "list") {
 		w.askAgain = func() (string, error) { return nodes[0].Run(words...) }
 	}
 	// The lab follows what the operator does to the membership.

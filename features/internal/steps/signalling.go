@@ -58,6 +58,7 @@ var signallingSteps = []step{
 		"How it takes the gateway's requests from now on. At first it accepts them.",
 		(*world).setVerdict,
 	},
+	{peerNames + ` sends (\d+) Echo Requests`, "PEER sends N Echo Requests", "At once, and each only once.", (*world).flood},
 	{`the SGSN restarts`, "the SGSN restarts", "Raises its restart counter.", (*world).restartSGSN},
 }
 
@@ -304,6 +305,14 @@ func (w *world) setVerdict(args []string, _ argument) error {
 	s, err := w.peer("the SGSN")
 	if err == nil {
 		s.Verdict.Store(uint32(quantity(args[0])))
+	}
+	return err
+}
+
+func (w *world) flood(args []string, _ argument) error {
+	s, err := w.peer(args[0])
+	for i := 0; err == nil && i < min(quantity(args[1]), 10_000); i++ {
+		s.Signal(s.Number(gtp.New(gtp.EchoRequest, 0, 0)).Encode())
 	}
 	return err
 }

@@ -49,7 +49,7 @@ type world struct {
 	steady         *steady
 	heard          map[string]giPacket // last, by party
 	registrationID uint64
-	host socketHost
+	host           socketHost
 	tetra          networks
 	entities       map[string]*entity
 	diameter       *diameterPeer
@@ -257,7 +257,7 @@ func (w *world) peer(name string) (*sgsn.SGSN, error) {
 	}
 	var s *sgsn.SGSN
 	options := sgsn.Options{
-		Addr: w.peerAddress(name), Gateway: w.rig.Service(rig.Gn), T3: 200 * time.Millisecond,
+		Addr: w.peerAddress(name), Gateway: w.rig.Service(rig.Gn), T3: 200 * time.Millisecond, Ports: w.rig.SourcePorts(),
 		OnPacket: func(header gtp.Header, data []byte) {
 			if !w.pinger.Take(data) {
 				w.mu.Lock()

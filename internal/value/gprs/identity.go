@@ -27,6 +27,21 @@ func (i *IMSI) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
+// PLMN is a mobile network's MCC and MNC, as the digits that its IMSIs begin with.
+type PLMN string
+
+// UnmarshalText takes 262-01 or 26201.
+func (p *PLMN) UnmarshalText(text []byte) error {
+	if !plmnSyntax.Match(text) {
+		return fmt.Errorf("%q is no PLMN: write its MCC and MNC, such as 262-01", text)
+	}
+	*p = PLMN(strings.ReplaceAll(string(text), "-", ""))
+	return nil
+}
+
+// Has tells whether a subscriber is the network's.
+func (p PLMN) Has(imsi IMSI) bool { return strings.HasPrefix(string(imsi), string(p)) }
+
 // MSISDN is a subscriber's telephone number, as digits.
 type MSISDN string
 
@@ -53,6 +68,7 @@ type APN string
 
 var (
 	operatorID = regexp.MustCompile(`\.mnc\d{3}\.mcc\d{3}\.gprs$`)
+	plmnSyntax = regexp.MustCompile(`^\d{3}-?\d{2,3}$`)
 	apnSyntax  = regexp.MustCompile(`^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*$`)
 )
 

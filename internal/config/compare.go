@@ -1,0 +1,100 @@
+package config
+
+import (
+	"encoding"
+	"fmt"
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// ownKeys may differ between the nodes of a cluster.
+var ownKeys = []string{"node", "cluster", "admin", "forwarder", "log", "routing", "local", "listen", "interface", "directory", "tun"}
+
+// Shared returns what all nodes of a cluster should agree on, however their
+// files are laid out. It holds secrets.
+func (c *Config) Shared() []byte { return appendShared(nil, reflect.ValueOf(c)) }
+
+func appendShared(b []byte, v reflect.Value) []byte {
+	switch _, isText := reflect.New(v.Type()).Interface().(encoding.TextUnmarshaler); {
+	case v.Kind() == reflect.Pointer && !v.IsNil():
+		return appendShared(append(b, '*'), v.Elem())
+	case v.Kind() == reflect.Slice:
+		for i := range v.Len() {
+			b = appendShared(append(b, '-'), v.Index(i))
+		}
+	case v.Kind() == reflect.Struct && !isText:
+		for _, f := range reflect.VisibleFields(v.Type()) {
+			key := f.Tag.Get("yaml")
+			// A service's address is the node's own unless it floats.
+			own := slices.Contains(ownKeys, key) || strings.HasSuffix(key, "_file") || key == "address" && (v.FieldByName("Interface").IsValid() || v.Type() == reflect.TypeFor[RouteOptimisation]())
+			if key != "" && !own {
+				b = appendShared(append(b, key...), v.FieldByIndex(f.Index))
+			}
+		}
+	case v.Kind() == reflect.String:
+		return fmt.Appendf(b, "%q", v.String())
+	default:
+		return fmt.Appendf(b, "(%v)", v)
+	}
+	return b
+}
+
+// Floating is a section's service addresses.
+type Floating struct {
+	Service
+	Path string
+}
+
+// Services returns those of every section.
+func (c *Config) Services() []Floating {
+	all := []Floating{{c.Gn.Service, "gn"}, {c.Gi, "gi"}}
+	if c.TETRA != nil {
+		all = append(all, Floating{c.TETRA.Service, "tetra"})
+	}
+	if c.M9 != nil {
+		all = append(all, Floating{c.M9.Service(), "m9"})
+	}
+	return all
+}
+
+// Replaces tells why a running node cannot take this configuration in place of its own.
+func (c *Config) Replaces(old *Config) error {
+	fixed := func(c *Config) map[string]string {
+		floating := slices.DeleteFunc(c.Services(), func(f Floating) bool { return f.Interface == "" && f.Path != "gn" && f.Path != "gi" })
+		keys := map[string]string{
+			"node": fmt.Sprint(c.Node), "gn.address": fmt.Sprint(floating), "forwarder": fmt.Sprint(c.Forwarder), "routing": fmt.Sprint(c.Routing),
+			"admin.listen": fmt.Sprint(c.Admin.Listen, c.Admin.CertFile == ""), "admin.audit_file": c.Admin.AuditFile, "log.format": c.Log.Format, "cluster": "",
+		}
+		if c.Cluster != nil {
+			keys["cluster"] = fmt.Sprint(c.Cluster.Key, c.Cluster.SnapshotEntries, c.Cluster.Members[c.Node.ID])
+		}
+		return keys
+	}
+	before := fixed(old)
+	for _, key := range slices.Sorted(maps.Keys(before)) {
+		if what := map[bool]string{false: "this", true: "a service address"}[key == "gn.address"]; fixed(c)[key] != before[key] {
+			return c.Errorf(key, "a change of %s needs a restart, one node at a time", what)
+		}
+	}
+	return nil
+}
+
+// Serves tells whether a context would have its APN, its type and its addresses.
+func (c *Config) Serves(name gprs.APN, address gprs.Address) bool {
+	a := c.APN(name)
+	if a == nil {
+		return false
+	}
+	others := map[gprs.PDPType]bool{gprs.PPP: a.PPP != nil || a.L2TP != nil, gprs.NonIP: a.NonIP != nil || a.IHOSS != nil, gprs.X25: a.X25 != nil}
+	return (address.Type.IsIP() || others[address.Type]) && !slices.ContainsFunc(address.Held(), func(addr netip.Addr) bool {
+		return a.ForeignAgent == nil && !slices.ContainsFunc(a.Ranges(), func(p netip.Prefix) bool { return p.Contains(addr) })
+	})
+}
+
+// File returns where the configuration was read from.
+func (c *Config) File() string { return c.file }

@@ -1,0 +1,73 @@
+package node
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamgate/roamgate/transport/offer"
+)
+
+// The metrics of a node's offers. One that hears no leader may be cut off from a
+// cluster that goes on, or there may be no quorum at all: it is the last resort.
+const (
+	currentMetric    = 100
+	leaderlessMetric = 200
+	// An election is over by then.
+	leaderlessAfter = 500 * time.Millisecond
+)
+
+// routed is a node's side of routed mode.
+type routed struct {
+	*node
+	offers *offer.Offers
+}
+
+func (n *node) openRouting() error {
+	c := n.config
+	if c.Routing == nil {
+		return nil
+	}
+	offers, err := offer.Open(c.Routing.Table, slices.Concat(c.Gn.Address, c.Gi.Address))
+	if err != nil {
+		return n.explain("routing", err)
+	}
+	n.routed = &routed{n, offers}
+	n.closeAt(&n.closers, offers)
+	return nil
+}
+
+// offer keeps the routes true to the node's state, and withdraws them when ctx ends.
+func (r *routed) offer(ctx context.Context, prefixes []netip.Prefix) {
+	var offered int // the metric, or 0
+	var heard, renewed time.Time
+	for tick := time.Tick(20 * time.Millisecond); ; {
+		s, metric := r.cluster.Status(), currentMetric
+		if s.Leader != "" {
+			heard = time.Now()
+		} else if time.Since(heard) > leaderlessAfter {
+			metric = leaderlessMetric
+		}
+		wanted := prefixes
+		if !s.Ready || ctx.Err() != nil {
+			wanted, metric = nil, 0
+		}
+		if metric != offered || time.Since(renewed) > offer.Lifetime*time.Second/5 {
+			err := r.offers.Set(wanted, metric)
+			if renewed = time.Now(); err != nil {
+				r.log.Error("cannot offer the routes", "error", err)
+			} else if metric != offered {
+				r.log.Info("the routes on offer have changed", "routes", len(wanted), "metric", metric)
+			}
+			offered = metric
+		}
+		if wanted == nil && ctx.Err() != nil {
+			return
+		}
+		select {
+		case <-tick:
+		case <-ctx.Done():
+		}
+	}
+}

@@ -1,0 +1,175 @@
+package node
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/roamgate/roamgate/actors"
+	"github.com/roamgate/roamgate/actors/forwarder"
+	"github.com/roamgate/roamgate/actors/ggsn"
+	"github.com/roamgate/roamgate/actors/mlm"
+	"github.com/roamgate/roamgate/actors/swmi"
+	"github.com/roamgate/roamgate/cluster"
+	"github.com/roamgate/roamgate/internal/admin"
+	"github.com/roamgate/roamgate/internal/config"
+	"github.com/roamgate/roamgate/internal/value/gprs"
+)
+
+// services is all that one configuration makes of a node.
+type services struct {
+	configured
+	*node
+
+	store     *gate
+	engine    *actors.Engine
+	routes    *admin.Routes
+	pool      *forwarder.Pool
+	sources   []forwarder.Source
+	sides     []*forwarder.Side
+	ends      map[tunnelEnd]*tunnelSocket
+	listening []netip.AddrPort
+	shared    []sharedSocket
+	keeps     map[string]bool
+	ggsn      *ggsn.Service
+	usage     *ggsn.Reporter
+	tetra     *swmi.Gateway
+	m9        *mlm.Entity
+	networks  map[gprs.APN]*forwarder.Network
+	users     []mlm.Source // that a proxy would publish
+	differing []cluster.NodeID
+
+	// These wait until the table is current.
+	whenReady []func() error
+	// Each is undone last to first.
+	beforeHandover, packetPath, rest []func()
+}
+
+// gate keeps machines from running, and requests from them, until all are wired.
+type gate struct {
+	*cluster.Node
+	open     atomic.Bool
+	handlers map[string]cluster.Handler
+}
+
+func (g *gate) Leading() (cluster.Term, bool) {
+	term, leading := g.Node.Leading()
+	return term, leading && g.open.Load()
+}
+
+func (g *gate) Handle(service string, handler cluster.Handler) { g.handlers[service] = handler }
+
+// start leaves nothing behind if it fails, but what is kept.
+func (n *node) start(c *config.Config) (*services, error) {
+	s := &services{
+		configured: configured{c}, node: n, store: &gate{Node: n.cluster, handlers: map[string]cluster.Handler{}}, pool: forwarder.New(n.log, n.fail),
+		ends: map[tunnelEnd]*tunnelSocket{}, networks: map[gprs.APN]*forwarder.Network{}, keeps: map[string]bool{},
+	}
+	s.engine = actors.New(s.store, actors.Options{Log: n.log, Observer: n.tracer})
+	s.rest = append(s.rest, n.cluster.Table().Unwatch, s.engine.Close)
+	for _, step := range []func() error{s.openRoutes, s.startGGSN, s.startBilling, s.startTETRA, s.startM9, s.startGuard, s.installRoutes} {
+		if err := step(); err != nil {
+			s.stop()
+			return s, err
+		}
+	}
+	s.store.open.Store(true)
+	for service, handler := range s.store.handlers {
+		n.cluster.Handle(service, handler)
+	}
+	n.release(s.keeps)
+	n.cluster.Describe(c.Shared(), s.pool.Forwarded)
+	return s, nil
+}
+
+// release closes what is kept, but for some keys.
+func (n *node) release(but map[string]bool) {
+	var closing []func()
+	for key, kept := range n.kept {
+		if !but[key] {
+			n.closeAt(&closing, kept)
+			delete(n.kept, key)
+		}
+	}
+	undo(&closing)
+}
+
+// lead runs a task that has the leader's sockets, until the handover.
+func (n *services) lead(task func(context.Context) error) {
+	runUntil(&n.beforeHandover, func(ctx context.Context) {
+		if err := task(ctx); err != nil {
+			n.fail(err)
+		}
+	})
+}
+
+func (n *services) forward() {
+	if err := n.pool.Start(n.config.Forwarder.Workers, n.sides, n.sources); err != nil {
+		n.fail(err)
+		return
+	}
+	n.packetPath = append(n.packetPath, n.pool.Stop)
+	for _, step := range n.whenReady {
+		if err := step(); err != nil {
+			n.fail(err)
+			return
+		}
+	}
+	if n.front.serving.Store(n); n.front.floats() {
+		n.cluster.Float(&n.front)
+	}
+	n.cluster.Resume()
+	if n.routed != nil {
+		runUntil(&n.beforeHandover, func(ctx context.Context) { n.routed.offer(ctx, n.config.Offered()) })
+	}
+}
+
+// compareSettings logs each change of who has another configuration.
+func (n *services) compareSettings() {
+	var differing []cluster.NodeID
+	for _, m := range n.cluster.Status().Members {
+		if m.OtherSettings {
+			differing = append(differing, m.ID)
+		}
+	}
+	if !slices.Equal(differing, n.differing) && len(differing) > 0 {
+		n.log.Warn("the configuration differs from that of other nodes", "nodes", differing)
+	}
+	n.differing = differing
+}
+
+func (n *services) handOver() {
+	n.log.Info("handing over")
+	undo(&n.beforeHandover)
+	ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
+	defer cancel()
+	if err := n.cluster.Drain(ctx); err != nil {
+		n.log.Warn("stopping all the same", "error", err)
+	}
+	if n.config.Cluster != nil && n.routed != nil {
+		time.Sleep(n.config.Routing.Drain)
+	} else if n.config.Cluster != nil {
+		time.Sleep(linger)
+	}
+	for deadline := time.Now().Add(drainLimit / 2); n.cluster.Waiting() > 0 && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+	undo(&n.packetPath)
+	if n.usage == nil {
+		return
+	}
+	ctx, cancel = context.WithTimeout(context.Background(), flushLimit)
+	defer cancel()
+	if err := n.usage.Flush(ctx); err != nil {
+		n.log.Warn("the usage since the last checkpoint is lost", "error", err)
+	}
+}
+
+func (n *services) stop() {
+	for _, stage := range []*[]func(){&n.beforeHandover, &n.packetPath, &n.rest} {
+		undo(stage)
+	}
+	n.store.open.Store(false)
+}

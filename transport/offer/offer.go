@@ -1,0 +1,86 @@
+// Package offer tells the host's routing daemon what this node can serve, as
+// routes in a kernel table that nothing else looks at.
+//
+// They lead to a device that vanishes with the process, so a crash withdraws
+// them. The device's address must be renewed, and the kernel drops the IPv4
+// routes with it, so a freeze withdraws those too.
+package offer
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamgate/roamgate/transport/float"
+	"github.com/roamgate/roamgate/transport/tun"
+)
+
+const (
+	device = "rg-offer"
+	// Lifetime is how many seconds an offer holds without [Offers.Set].
+	Lifetime = 2
+)
+
+var beacon = netip.MustParseAddr("169.254.84.71")
+
+// Offers is a node's routes. It is for one goroutine at a time.
+type Offers struct {
+	device *tun.Device
+	link   netlink.Link
+	table  int
+	undo   []func() error
+}
+
+// Open makes the service addresses local, and offers nothing yet.
+func Open(table int, addrs []netip.Addr) (_ *Offers, err error) {
+	o := &Offers{table: table}
+	if o.device, err = tun.Open(tun.Options{Name: device, Queues: 1, MTU: 1280}); err != nil {
+		return nil, err
+	}
+	o.link, err = netlink.LinkByName(device)
+	for i := 0; i < len(addrs) && err == nil; i++ {
+		var undo func() error
+		if undo, err = float.MakeLocal(addrs[i]); err == nil {
+			o.undo = append(o.undo, undo)
+		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, o.Close())
+	}
+	return o, nil
+}
+
+// Set offers some prefixes at a metric, and withdraws all else.
+func (o *Offers) Set(prefixes []netip.Prefix, metric int) error {
+	err := netlink.AddrReplace(o.link, &netlink.Addr{IPNet: netlink.NewIPNet(beacon.AsSlice()), Scope: unix.RT_SCOPE_HOST, ValidLft: Lifetime, PreferedLft: Lifetime})
+	have, listErr := netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: o.table, LinkIndex: o.link.Attrs().Index}, netlink.RT_FILTER_TABLE|netlink.RT_FILTER_OIF)
+	if err := errors.Join(err, listErr); err != nil {
+		return fmt.Errorf("cannot keep the offers: %w", err)
+	}
+	for _, prefix := range prefixes {
+		if i := slices.IndexFunc(have, func(r netlink.Route) bool { return r.Dst.String() == prefix.String() && r.Priority == metric }); i >= 0 {
+			have = slices.Delete(have, i, i+1)
+			continue
+		}
+		to := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+		err = errors.Join(err, netlink.RouteReplace(&netlink.Route{LinkIndex: o.link.Attrs().Index, Dst: to, Table: o.table, Priority: metric, Protocol: unix.RTPROT_STATIC, Scope: netlink.SCOPE_LINK}))
+	}
+	for _, stale := range have {
+		err = errors.Join(err, netlink.RouteDel(&stale))
+	}
+	return err
+}
+
+// Close withdraws all.
+func (o *Offers) Close() error {
+	err := o.device.Close()
+	for _, undo := range o.undo {
+		err = errors.Join(err, undo())
+	}
+	return err
+}

@@ -101,14 +101,19 @@ func (g *Gateway) trespass(r *request, c *pdp.Connection) gprs.Cause {
 	return g.violation(r.partner, "foreign_context", gprs.NonExistent)
 }
 
+// violation counts a breach of the border's rules, and returns the cause that answers it.
 func (g *Gateway) violation(p *Partner, what string, cause gprs.Cause) gprs.Cause {
+	g.violated(p, what)
+	return cause
+}
+
+func (g *Gateway) violated(p *Partner, what string) {
 	g.Count("border_" + what)
 	if p != nil {
 		g.mu.Lock()
 		defer g.mu.Unlock()
 		g.violations[p.Name]++
 	}
-	return cause
 }
 
 // PartnerStatus is what a partner's SGSNs have, and have used.

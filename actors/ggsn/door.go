@@ -42,7 +42,7 @@ func (g *Gateway) Receive(from netip.AddrPort, datagram []byte) {
 	m := &r.message
 	switch g.traceRequest(r); {
 	case !r.partner.admits(m, g.engine.Now()):
-		g.violation(r.partner, "over_rate", 0)
+		g.violated(r.partner, "over_rate")
 		return
 	case errors.Is(err, gtp.ErrVersion) && m.Type != gtp.VersionNotSupported:
 		g.Count("version_not_supported")

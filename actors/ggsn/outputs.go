@@ -2,6 +2,7 @@ package ggsn
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/roamgate/roamgate/actors/forwarder"
 	"github.com/roamgate/roamgate/fsm"
@@ -52,7 +53,7 @@ func (g *Gateway) connectionOutput(id string, output fsm.Signal) {
 			packet := apn.Network.Advertise(o.Prefix)
 			if framing := apn.Types[o.Type].Framing; framing != nil {
 				header, payload := framing.Down(nil, forwarder.TunnelID(g.connection(id).TEID), packet)
-				if packet = append(header, payload...); payload == nil {
+				if packet = slices.Concat(header, payload); payload == nil {
 					return
 				}
 			}
@@ -80,7 +81,7 @@ func (g *Gateway) responded(r *request, done func(fsm.Signal, error)) {
 	case a.sgsn != r.from.Addr() || a.response != m.Type:
 		done(nil, nil)
 	case response.User.Addr.IsValid() && !r.partner.mayTunnel(response.User.Addr):
-		g.violation(r.partner, "foreign_address", 0)
+		g.violated(r.partner, "foreign_address")
 		done(nil, nil)
 	case m.Type == gtp.EchoResponse:
 		_, recovery := r.sgsn()

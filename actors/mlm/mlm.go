@@ -146,11 +146,12 @@ func (e *Entity) home(user string) location.Identity {
 
 func (e *Entity) serve(m diameter.Message, reply func(diameter.Message)) {
 	defer e.engine.Survive("a Diameter request")
-	if e.Central {
+	switch {
+	case e.Central:
 		e.asCentral(m, reply)
-	} else if e.isCentral(m.Origin.Host) {
+	case e.isCentral(m.Origin.Host):
 		e.asProxy(m, reply)
-	} else {
+	default:
 		reply(diameter.Message{Result: diameter.AuthorizationRejected})
 	}
 }

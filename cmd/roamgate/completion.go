@@ -51,7 +51,9 @@ func (c completeCmd) Run(parsed *kong.Context) error {
 	}
 	for _, choice := range choices {
 		if strings.HasPrefix(choice, last) {
-			fmt.Println(choice)
+			if _, err := fmt.Println(choice); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

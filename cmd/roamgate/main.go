@@ -59,8 +59,8 @@ func main() {
 type versionCmd struct{}
 
 func (versionCmd) Run() error {
-	fmt.Println("roamgate", node.Version(), runtime.Version())
-	return nil
+	_, err := fmt.Println("roamgate", node.Version(), runtime.Version())
+	return err
 }
 
 func printJSON[T any](value T) error {

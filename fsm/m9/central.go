@@ -23,8 +23,10 @@ const (
 	detached   fsm.State = "DETACHED"
 
 	timer fsm.Timer = "Timer"
-	ours            = "ours"
 )
+
+// ours is the clause of a transition that the standard does not give.
+const ours = "ours"
 
 // Entry is a user's binding at the central.
 type Entry struct {

@@ -143,12 +143,13 @@ func (s *Routes) importSubscribers(r *http.Request, emit func(Progress) error) e
 			}
 		})
 	}
-	if err != nil && p.Percent < 0 {
-		return err
-	} else if err != nil {
-		p.Error = err.Error()
-	} else {
+	switch {
+	case err == nil:
 		p.Percent, p.Done = 100, true
+	case p.Percent < 0:
+		return err
+	default:
+		p.Error = err.Error()
 	}
 	return emit(p)
 }

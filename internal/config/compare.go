@@ -71,7 +71,7 @@ func (c *Config) Replaces(old *Config) error {
 			"admin.listen": fmt.Sprint(c.Admin.Listen, c.Admin.CertFile == ""), "admin.audit_file": c.Admin.AuditFile, "log.format": c.Log.Format, "cluster": "",
 		}
 		if c.Cluster != nil {
-			keys["cluster"] = fmt.Sprint(c.Cluster.Key, c.Cluster.SnapshotEntries, c.Cluster.Members[c.Node.ID])
+			keys["cluster"] = fmt.Sprintf("%x %d %v", c.Cluster.Key, c.Cluster.SnapshotEntries, c.Cluster.Members[c.Node.ID])
 		}
 		return keys
 	}

@@ -4,6 +4,7 @@ package l2tp
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/roamgate/roamgate/internal/value/l2tp"
 )
@@ -110,7 +111,7 @@ func Parse(datagram []byte) (p l2tp.Packet, _ error) {
 		}
 		flags, attribute, value := be.Uint16(b), be.Uint16(b[4:]), b[avpHeader:be.Uint16(b)&0x3ff]
 		known := flags&0x7c00 == 0 && be.Uint16(b[2:]) == 0 && attribute <= lastAttribute
-		words := append(value[:len(value):len(value)], 0, 0, 0, 0)
+		words := slices.Concat(value, make([]byte, 4))
 		switch b = b[avpHeader+len(value):]; {
 		case first != (known && attribute == messageType) || first && be.Uint16(words) == 0:
 			return p, ErrMalformed

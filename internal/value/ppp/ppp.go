@@ -36,10 +36,19 @@ const (
 	DiscardRequest
 )
 
-// The codes of PAP (RFC 1334) and CHAP (RFC 1994).
+// The codes of PAP (RFC 1334).
 const (
-	AuthenticateRequest, AuthenticateAck, AuthenticateNak Code = 1, 2, 3
-	Challenge, Response, Success, Failure                 Code = 1, 2, 3, 4
+	AuthenticateRequest Code = 1 + iota
+	AuthenticateAck
+	AuthenticateNak
+)
+
+// The codes of CHAP (RFC 1994).
+const (
+	Challenge Code = 1 + iota
+	Response
+	Success
+	Failure
 )
 
 // Option is a Configuration Option.

@@ -58,6 +58,7 @@ func everything(t *testing.T) *rig.Node {
 }
 
 func TestTheAPIIsAsItsDocumentSaysAndKeepsToRoles(t *testing.T) {
+	t.Parallel()
 	n := everything(t)
 	_, text, _ := ask(t, n, "GET /openapi.json")
 	document := must(openapi3.NewLoader().LoadFromData([]byte(text)))(t)
@@ -94,6 +95,7 @@ func TestTheAPIIsAsItsDocumentSaysAndKeepsToRoles(t *testing.T) {
 }
 
 func TestOtherSitesCannotDriveANode(t *testing.T) {
+	t.Parallel()
 	n := startRig(t, rig.Options{Nodes: 1}).Nodes[0]
 	token := bearer(t, n, config.TokenFile)
 	if status, _, _ := ask(t, n, "POST /v1/config/reload", append(token, "Sec-Fetch-Site", "cross-site")...); status != http.StatusForbidden {
@@ -111,6 +113,7 @@ func TestOtherSitesCannotDriveANode(t *testing.T) {
 }
 
 func TestPromtoolAcceptsTheMetricsAndTheAlerts(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "promtool")
 	_, metrics, _ := ask(t, everything(t), "GET /metrics")
 	expect(t, metrics, "roamgate_contexts 1\n", `roamgate_gtp_responses_total{cause="128"} 1`, `roamgate_packets_dropped_total{reason="wrong_source"} 0`, `roamgate_partner_connections{partner="north"} 0`)
@@ -125,6 +128,7 @@ func TestPromtoolAcceptsTheMetricsAndTheAlerts(t *testing.T) {
 }
 
 func TestOffLoopbackTheAPINeedsTLSAndAToken(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, rig.Options{Nodes: 1, Isolated: true})
 	n, at := r.Nodes[0], netip.AddrPortFrom(r.Addr(rig.Gn, 11), 8470)
 	r.Config = fmt.Sprintf("admin: {listen: %q}", at)

@@ -31,17 +31,20 @@ func runChaos(t *testing.T, cmd *exec.Cmd, dir string) {
 }
 
 func TestChaosWithoutRoot(t *testing.T) {
+	t.Parallel()
 	cmd, dir := unprivileged(t, "lab", "chaos", "--seed", "1", "--faults", "6", "--contexts", "100")
 	runChaos(t, cmd, dir)
 }
 
 // One of each kind of fault.
 func TestChaosInNamespaces(t *testing.T) {
+	t.Parallel()
 	lacking(t, rig.CanIsolate())
 	runChaos(t, exec.Command(binary(t), "lab", "chaos", "--seed", "1", "--faults", "18", "--contexts", "100"), t.TempDir())
 }
 
 func TestChaosCatchesLostRecords(t *testing.T) {
+	t.Parallel()
 	wipeAll := func(ctx context.Context, r *rig.Rig) error {
 		return errors.Join(r.Nodes[0].Wipe(), r.Nodes[1].Wipe(), r.Nodes[2].Wipe(), r.Heal(ctx))
 	}
@@ -53,6 +56,7 @@ func TestChaosCatchesLostRecords(t *testing.T) {
 }
 
 func TestChaosInRoutedMode(t *testing.T) {
+	t.Parallel()
 	lacking(t, rig.CanIsolate())
 	needPrograms(t, "bird")
 	runChaos(t, exec.Command(binary(t), "lab", "chaos", "--routed", "--seed", "1", "--faults", "3", "--kinds", "kill,restart,partition", "--contexts", "100"), t.TempDir())

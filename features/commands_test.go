@@ -62,6 +62,7 @@ func TestTheDemoServesUntilInterruptedAndLeavesNothing(t *testing.T) {
 }
 
 func TestTheDemoOnce(t *testing.T) {
+	t.Parallel()
 	demo, _ := unprivileged(t, "demo", "--once")
 	if out, err := demo.CombinedOutput(); err != nil || !strings.HasSuffix(string(out), "Nothing was lost.\n") {
 		t.Errorf("%v\n%s", err, out)
@@ -69,6 +70,7 @@ func TestTheDemoOnce(t *testing.T) {
 }
 
 func TestStartUpFailuresNameTheLineAndTheRemedy(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, rig.Options{})
 	busyUDP := must(net.ListenPacket("udp", r.Expand("${sgsn}:2152")))(t)
 	defer busyUDP.Close()
@@ -94,6 +96,7 @@ func TestStartUpFailuresNameTheLineAndTheRemedy(t *testing.T) {
 }
 
 func TestOnlyStatusNeedsNoToken(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 1})
 	wrong := filepath.Join(t.TempDir(), "token")
 	check(t, os.WriteFile(wrong, []byte("not the token of this node"), 0o600))
@@ -127,6 +130,7 @@ func TestDecode(t *testing.T) {
 }
 
 func TestLabLoadActivatesAndDeletes(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 1})
 	load := func(args ...string) {
 		args = append(args, "--gateway", r.Service(rig.Gn).String(), "--local", r.Peer(rig.Gn, 0).String())

@@ -36,6 +36,7 @@ func browse(t *testing.T, address string) string {
 }
 
 func TestTheConsoleShowsTheGatewayAndKeepsTextAsText(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "chromium")
 	const user = `<img src=x id=injected>`
 	r := startRig(t, rig.Options{Nodes: 3, Config: `apns: [{name: internet, ipv4_pool: 10.64.0.0/24, radius: {servers: 192.0.2.1, secret: s, require_message_authenticator: false}}]`})

@@ -42,6 +42,7 @@ func awaitCount(t *testing.T, p *rig.Process, text string, want int) {
 }
 
 func TestDnsmasqLeasesToTheGatewayThroughAFailover(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 3, Isolated: true, TUN: true, Config: `apns: [{name: internet, external_ranges: 10.70.0.0/24, dhcp: {servers: "${host}"}}]`})
 	server := startDnsmasq(t, r)
 	var pinger sgsn.Pinger
@@ -61,6 +62,7 @@ func TestDnsmasqLeasesToTheGatewayThroughAFailover(t *testing.T) {
 }
 
 func TestDnsmasqLeasesToAMobileThroughTheRelayAgents(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 1, Isolated: true, TUN: true, Config: `
 apns:
   - name: internet

@@ -31,6 +31,7 @@ func chap(user, password string) gprs.PCO {
 }
 
 func TestFreeRADIUSAuthenticatesAccountsAndDisconnects(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "freeradius", "radclient")
 	dir := t.TempDir()
 	check(t, os.WriteFile(filepath.Join(dir, "secret"), []byte("open-sesame\n"), 0o600),

@@ -62,6 +62,7 @@ func (m *mobile) expectReach(hosts ...netip.Addr) {
 }
 
 func TestGTPOverIPv6FollowsTheFloatingAddresses(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 3, Isolated: true, TUN: true})
 	c := startCapture(t, r.SGSNs, "gn", "ip6 or arp")
 	m := attach(t, r, r.Peer6(rig.Gn, 0), r.Service6(rig.Gn), "internet")
@@ -82,6 +83,7 @@ func TestGTPOverIPv6FollowsTheFloatingAddresses(t *testing.T) {
 }
 
 func TestLargePacketsCrossInOuterFragments(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 1, Isolated: true, TUN: true})
 	c := startCapture(t, r.SGSNs, "gn", "ip")
 	m := attach(t, r, r.Peer(rig.Gn, 0), r.Service(rig.Gn), "internet")
@@ -94,6 +96,7 @@ func TestLargePacketsCrossInOuterFragments(t *testing.T) {
 }
 
 func TestOverlappingRangesStayApartByRoutingTable(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 1, Isolated: true, Config: `apns:
   - {name: red, ipv4_pool: 10.64.0.0/24, tun: {table: 100}}
   - {name: blue, ipv4_pool: 10.64.0.0/24, tun: {table: 101}}`})
@@ -110,6 +113,7 @@ func TestOverlappingRangesStayApartByRoutingTable(t *testing.T) {
 }
 
 func TestTheIPInIPLink(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, rig.Options{Nodes: 3, Isolated: true, Config: `apns:
   - {name: corp, ipv4_pool: 10.64.0.0/24, ipv6_pool: "2001:db8:100::/56", ipip: {remote: "${host}"}}`})
 	c := startCapture(t, r.Internet, "gi", "ip")

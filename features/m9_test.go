@@ -81,6 +81,7 @@ ConnectPeer = "p.example.org" { ConnectTo = "%[6]v"; No_TLS; };
 }
 
 func TestFreeDiameterRelaysBetweenTheRolesAndTsharkReadsIt(t *testing.T) {
+	t.Parallel()
 	central := newRig(t, rig.Options{Nodes: 1, Bare: true, Isolated: true})
 	c := startCapture(t, central.SGSNs, string(rig.Gn), "tcp port 3868")
 	proxy, relay := relayed(t, central, "tcp", central.Service(rig.Gn), netip.AddrPortFrom(central.Peer(rig.Gn, 0), 3868))
@@ -115,6 +116,7 @@ func TestFreeDiameterRelaysBetweenTheRolesAndTsharkReadsIt(t *testing.T) {
 }
 
 func TestTLSAdmitsOnlyThePeerThatItsCertificateNames(t *testing.T) {
+	t.Parallel()
 	dir, authorities := t.TempDir(), []byte(nil)
 	for _, name := range []string{"c", "p", "other"} {
 		file, _ := certify(t, dir, name+".example.org")
@@ -137,6 +139,7 @@ func hasSCTP() error {
 }
 
 func TestAKernelWithoutSCTPIsNamedAtStartUp(t *testing.T) {
+	t.Parallel()
 	if !errors.Is(hasSCTP(), diameter.ErrNoSCTP) {
 		t.Skip("this kernel has SCTP")
 	}

@@ -1,6 +1,7 @@
 package features_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -84,12 +85,17 @@ func needGuest(t *testing.T) {
 	}
 }
 
-func needPrograms(t *testing.T, programs ...string) {
-	t.Helper()
+func missing(programs ...string) (all error) {
 	for _, program := range programs {
 		_, err := exec.LookPath(program)
-		lacking(t, err)
+		all = errors.Join(all, err)
 	}
+	return all
+}
+
+func needPrograms(t *testing.T, programs ...string) {
+	t.Helper()
+	lacking(t, missing(programs...))
 }
 
 // newRig returns a rig that is not started yet, and shows its logs on failure.

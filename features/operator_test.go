@@ -30,6 +30,7 @@ func startTrace(t *testing.T, n *rig.Node, who ...string) (_ *rig.Process, pcap 
 }
 
 func TestATraceAtAnyNodeSaysWhyAnActivationFailed(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "tshark")
 	r := startRig(t, rig.Options{Nodes: 3, Config: `apns: [{name: internet, ipv4_pool: 10.64.0.0/24}, {name: isp, ipv4_pool: 10.65.0.0/24, radius: {servers: 192.0.2.1, secret: s, timeout: 50ms, tries: 2}}]`})
 	follower := r.Nodes[0]
@@ -60,6 +61,7 @@ func TestATraceAtAnyNodeSaysWhyAnActivationFailed(t *testing.T) {
 }
 
 func TestATraceFollowsARadio(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "tshark")
 	lab := must(roaming.New(roaming.Options{Binary: binary(t), Networks: []roaming.Spec{{Nodes: 1}, {Nodes: 1}}}))(t)
 	defer lab.Close()
@@ -78,6 +80,7 @@ func TestATraceFollowsARadio(t *testing.T) {
 }
 
 func TestALargeImportIsWholeOrNothingThoughItsLeaderDies(t *testing.T) {
+	t.Parallel()
 	const count = 6000
 	r := startRig(t, rig.Options{Nodes: 3, Config: `apns: [{name: corp, static_ranges: 10.70.0.0/16}]`})
 	leader, list := must(r.Leader(t.Context()))(t), []byte("imsi,apn,ipv4\n")
@@ -98,6 +101,7 @@ func TestALargeImportIsWholeOrNothingThoughItsLeaderDies(t *testing.T) {
 }
 
 func TestAnExportImportsAsTheSame(t *testing.T) {
+	t.Parallel()
 	n := everything(t)
 	must(n.Run("tetra", "set", "subscriber", "901-1-7", `{"roaming": "restricted", "networks": {"901-2": "full"}, "authenticate": true, "profile": {"services": ["speech", "ip"], "address": "10.1.0.7", "msisdn": "123"}}`))(t)
 	show := func() string { return must(n.Run("tetra", "show", "subscriber", "901-1-7"))(t) }
@@ -114,6 +118,7 @@ func TestAnExportImportsAsTheSame(t *testing.T) {
 
 // It follows docs/deployment.md, with the user and the capabilities of the systemd unit.
 func TestThreeHostsAreDeployedReloadedAndFailedOver(t *testing.T) {
+	t.Parallel()
 	const nobody = 65534
 	needPrograms(t, "setpriv")
 	r := newRig(t, rig.Options{Nodes: 3, Isolated: true})

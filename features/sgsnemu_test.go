@@ -43,6 +43,7 @@ func awaitContexts(t *testing.T, r *rig.Rig, want int) {
 }
 
 func TestSgsnemuPingsThroughTheTUNLinkAndAFailover(t *testing.T) {
+	t.Parallel()
 	const contexts = 5
 	r := startRig(t, rig.Options{Nodes: 3, Isolated: true, TUN: true, Config: "forwarder: {workers: 2}"})
 	c := startCapture(t, r.SGSNs, "gn", "udp")
@@ -71,6 +72,7 @@ func TestSgsnemuPingsThroughTheTUNLinkAndAFailover(t *testing.T) {
 }
 
 func TestALinuxHostBehindSgsnemuRunsTCPThroughAFailover(t *testing.T) {
+	t.Parallel()
 	for _, version := range []string{"v4", "v6"} {
 		t.Run(version, func(t *testing.T) {
 			r := startRig(t, rig.Options{Nodes: 3, Isolated: true, TUN: true})

@@ -2,6 +2,7 @@ package features_test
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,18 +12,53 @@ import (
 	"github.com/roamgate/roamgate/features/internal/rig"
 )
 
-func runSpecs(t *testing.T, tags string) {
-	out, err := exec.Command(binary(t), "lab", "features", "--format", "progress", "--tags", tags).CombinedOutput()
-	if err != nil || strings.Contains(string(out), "skipped") {
-		t.Errorf("%v\n%s", err, out)
+// Each scenario runs once, and no other test beside it.
+
+func runSpecs(t *testing.T, host *rig.Host, tags string) {
+	if out := must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", tags))(t); strings.Contains(out, "skipped") {
+		t.Error(out)
 	}
 }
 
-func TestSpecs(t *testing.T) { runSpecs(t, "not @root") }
+func thisHost(t *testing.T) *rig.Host {
+	host := must(rig.NewHost(false))(t)
+	t.Cleanup(host.Close)
+	return host
+}
+
+// runSpecsCaptured has tshark judge what they send too, if there can be a capture.
+// The gateway's addresses end in 100 and the peers' do not.
+func runSpecsCaptured(t *testing.T, tags, filter string, judge func(*testing.T, *capture)) {
+	if why := errors.Join(rig.CanIsolate(), missing("ethtool", "tshark", "dumpcap")); why != nil {
+		runSpecs(t, thisHost(t), tags)
+		t.Run("tshark", func(t *testing.T) { lacking(t, why) })
+		return
+	}
+	host := must(rig.NewHost(true))(t)
+	t.Cleanup(host.Close)
+	check(t, host.IP("link set dev lo up"))
+	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
+	c := startCapture(t, host, "lo", filter)
+	if runSpecs(t, host, tags); !testing.Short() {
+		judge(t, c)
+	}
+}
+
+func TestSpecsOfGnAndGi(t *testing.T) {
+	runSpecsCaptured(t, "@gtp,@gi and not @root", "udp and ip[15] = 100", expectSoundGnAndGi)
+}
+
+func TestSpecsOfOtherPDPTypes(t *testing.T) {
+	runSpecsCaptured(t, "@non-ip and not @root", "ip[15] = 100 or tcp dst port 1998", expectSoundPPPL2TPAndX25)
+}
+
+func TestSpecsOfAllElse(t *testing.T) {
+	runSpecs(t, thisHost(t), "not @gtp and not @gi and not @non-ip and not @root")
+}
 
 func TestSpecsInNamespaces(t *testing.T) {
 	lacking(t, rig.CanIsolate())
-	runSpecs(t, "@root")
+	runSpecs(t, thisHost(t), "@root")
 }
 
 func TestAUsersOwnFeatureCanPassAndFail(t *testing.T) {

@@ -31,6 +31,7 @@ func expect(t *testing.T, out string, wanted ...string) {
 }
 
 func TestTheTETRADemoNeedsNoRoot(t *testing.T) {
+	t.Parallel()
 	cmd, _ := unprivileged(t, "demo", "tetra", "--once")
 	expect(t, string(must(cmd.CombinedOutput())(t)), "B → A  MIGRATION\n", "A → B  REMOVE SUBS\n", "intact", "Nothing was lost")
 }
@@ -47,6 +48,7 @@ func TestDecodeTETRA(t *testing.T) {
 }
 
 func TestAnOperatorsCommandsAndTheSealedKeys(t *testing.T) {
+	t.Parallel()
 	const k, sck = "c62e22850340bceb5552222860173d7e", "aa112233445566778899"
 	lab := must(roaming.New(roaming.Options{Binary: binary(t), Networks: []roaming.Spec{{Nodes: 1}, {Nodes: 1}}}))(t)
 	defer lab.Close()
@@ -93,6 +95,7 @@ func TestAnOperatorsCommandsAndTheSealedKeys(t *testing.T) {
 }
 
 func TestTheDissectorReadsWhatWeSend(t *testing.T) {
+	t.Parallel()
 	needPrograms(t, "tshark")
 	var packets [][]byte
 	var want []string

@@ -23,26 +23,8 @@ import (
 	"github.com/roamgate/roamgate/transport/gtp"
 )
 
-// captureSpecs runs some specs. The gateway's addresses end in 100 and the peers' do not.
-func captureSpecs(t *testing.T, filter, tags string) *capture {
-	lacking(t, rig.CanIsolate())
-	needPrograms(t, "ethtool")
-	host := must(rig.NewHost(true))(t)
-	t.Cleanup(host.Close)
-	check(t, host.IP("link set dev lo up"))
-	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
-	c := startCapture(t, host, "lo", filter)
-	must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", tags))(t)
-	return c
-}
-
 // The specs make the gateway send every message that it has.
-func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it runs the specs a second time")
-	}
-	c := captureSpecs(t, "udp and ip[15] = 100", "@gtp,@gi and not @root")
-
+func expectSoundGnAndGi(t *testing.T, c *capture) {
 	// Some scenarios forward packets that are odd on purpose.
 	c.expectSound("!(udp.port == 40000 || ip.flags.mf == 1)")
 	for _, filter := range []string{"mip.type == 1", "mip.type == 3 && mip.ext.type == 32", "icmp.mip.coa", "radius.code == 1", "radius.code == 4", "radius.code == 41", "dhcp", "dhcpv6"} {
@@ -58,11 +40,7 @@ func TestTsharkFindsNothingMalformedInWhatWeSend(t *testing.T) {
 	}
 }
 
-func TestTsharkReadsOurPPPL2TPAndX25(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it runs the specs a second time")
-	}
-	c := captureSpecs(t, "ip[15] = 100 or tcp dst port 1998", "@RFC-1661,@RFC-2661,@29.061-10.2.2,@29.061-10.3 and not @cluster")
+func expectSoundPPPL2TPAndX25(t *testing.T, c *capture) {
 	// tshark expects only IP in a G-PDU, so PPP gets a capture of its own.
 	var frames [][]byte
 	for _, payload := range c.values("udp.srcport == 2152 && udp.payload[8:2] == ff:03", "udp.payload") {

@@ -49,7 +49,7 @@ type Record struct {
 }
 
 const csvHeader = "number,item,possible_duplicate,kind,reason,charging_id,sequence,start,end,imsi,msisdn,imei,apn,nsapi," +
-	"ipv4,ipv6,sgsn,qos,remote,uplink_octets,uplink_packets,downlink_octets,downlink_packets\n"
+	"ipv4,ipv6,sgsn,qos,remote,uplink_octets,uplink_packets,downlink_octets,downlink_packets,x121,partner\n"
 
 func (f Format) append(b *bytes.Buffer, r Record) error {
 	if f == JSONLines {
@@ -67,6 +67,7 @@ func (f Format) append(b *bytes.Buffer, r Record) error {
 			r.Start.Format(time.RFC3339Nano), r.End.Format(time.RFC3339Nano), asText(r.IMSI), asText(r.MSISDN), asText(r.IMEI), asText(r.APN),
 			fmt.Sprint(r.NSAPI), r.IPv4, r.IPv6, r.SGSN, r.QoS, item.Remote,
 			fmt.Sprint(item.UplinkOctets), fmt.Sprint(item.UplinkPackets), fmt.Sprint(item.DownlinkOctets), fmt.Sprint(item.DownlinkPackets),
+			r.X121, asText(r.Partner),
 		}
 	}
 	return csv.NewWriter(b).WriteAll(rows)

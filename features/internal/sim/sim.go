@@ -7,6 +7,7 @@
 package sim
 
 import (
+	"bytes"
 	"container/heap"
 	"fmt"
 	"io"
@@ -221,9 +222,11 @@ func (w *World) strike() {
 
 var silent = slog.New(slog.DiscardHandler)
 
-// Write takes the engines' log, in which each line is a crash.
+// Write takes the engines' log, in which each line is a crash. Some are drills.
 func (r *run) Write(line []byte) (int, error) {
-	r.failure.Violate("%.600s", line)
+	if !bytes.Contains(line, []byte("injected on purpose")) {
+		r.failure.Violate("%.600s", line)
+	}
 	return len(line), nil
 }
 

@@ -31,6 +31,7 @@ func unprivileged(t *testing.T, args ...string) (*exec.Cmd, string) {
 }
 
 func TestTheDemoServesUntilInterruptedAndLeavesNothing(t *testing.T) {
+	t.Parallel()
 	demo, dir := unprivileged(t, "demo")
 	lines := bufio.NewScanner(must(demo.StdoutPipe())(t))
 	demo.Stderr = t.Output()

@@ -12,7 +12,7 @@ import (
 	"github.com/roamgate/roamgate/features/internal/rig"
 )
 
-// Each scenario runs once, and no other test beside it.
+// Each scenario runs once. The sets that keep both cores busy run alone.
 
 func runSpecs(t *testing.T, host *rig.Host, tags string) {
 	if out := must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", tags))(t); strings.Contains(out, "skipped") {
@@ -49,6 +49,7 @@ func TestSpecsOfGnAndGi(t *testing.T) {
 }
 
 func TestSpecsOfOtherPDPTypes(t *testing.T) {
+	t.Parallel()
 	runSpecsCaptured(t, "@non-ip and not @root", "ip[15] = 100 or tcp dst port 1998", expectSoundPPPL2TPAndX25)
 }
 
@@ -57,6 +58,7 @@ func TestSpecsOfAllElse(t *testing.T) {
 }
 
 func TestSpecsInNamespaces(t *testing.T) {
+	t.Parallel()
 	lacking(t, rig.CanIsolate())
 	runSpecs(t, thisHost(t), "@root")
 }

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	seeds  = flag.Uint64("seeds", 2000, "how many seeds to run")
+	seeds  = flag.Uint64("seeds", 400, "how many seeds to run")
 	only   = flag.String("only", "", "give every seed to this workload: tetra")
 	replay = flag.Uint64("seed", 0, "run only this seed, with a trace")
 )

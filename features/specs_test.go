@@ -12,7 +12,7 @@ import (
 	"github.com/roamgate/roamgate/features/internal/rig"
 )
 
-// Each scenario runs once. The sets that keep both cores busy run alone.
+// Each scenario runs once. They keep two cores busy, so no other test runs beside them.
 
 func runSpecs(t *testing.T, host *rig.Host, tags string) {
 	if out := must(host.Run(binary(t), "lab", "features", "--format", "progress", "--tags", tags))(t); strings.Contains(out, "skipped") {
@@ -49,7 +49,6 @@ func TestSpecsOfGnAndGi(t *testing.T) {
 }
 
 func TestSpecsOfOtherPDPTypes(t *testing.T) {
-	t.Parallel()
 	runSpecsCaptured(t, "@non-ip and not @root", "ip[15] = 100 or tcp dst port 1998", expectSoundPPPL2TPAndX25)
 }
 
@@ -58,7 +57,6 @@ func TestSpecsOfAllElse(t *testing.T) {
 }
 
 func TestSpecsInNamespaces(t *testing.T) {
-	t.Parallel()
 	lacking(t, rig.CanIsolate())
 	runSpecs(t, thisHost(t), "@root")
 }

@@ -127,6 +127,29 @@ func TestAWorkerThatPanicsIsRestarted(t *testing.T) {
 	}
 }
 
+func TestAPacketThatComesBeforeItsContextIsForwarded(t *testing.T) {
+	b := newBench(t)
+	Replace(b.session, nil)
+	b.pool.LookAgain(func() { Replace(nil, b.session) })
+	w := b.pool.newWorker(0)
+	w.uplink(b.side, b.sgsn.Local(), gtp.Encapsulate(7, ip.BuildUDP(mobile, server, nil)))
+	w.fromNetwork(b.network, ip.BuildUDP(server, mobile, nil))
+	w.fromNetwork(b.network, ip.BuildUDP(server, netip.MustParseAddrPort("10.64.0.2:9"), nil))
+	w.flush()
+	if err := b.pool.Start(1, nil, nil); err != nil {
+		t.Fatal(err)
+	}
+	for deadline := time.Now().Add(30 * time.Second); b.pool.Counts()["dropped_no_context"] == 0 && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+	b.pool.Stop()
+	for name, want := range map[string]uint64{"looked_up_again": 3, "forwarded_uplink": 1, "forwarded_downlink": 1, "dropped_no_context": 1, "dropped_unknown_tunnel": 0} {
+		if got := b.pool.Counts()[name]; got != want {
+			t.Errorf("%s is %d", name, got)
+		}
+	}
+}
+
 func TestReplacingASessionNeverHidesIt(t *testing.T) {
 	b := newBench(t)
 	var done atomic.Bool

@@ -40,6 +40,9 @@ type Pool struct {
 
 	exceptions chan exception
 	rates      [exceptionKinds]bucket
+	doubts     chan doubt // nil without LookAgain
+	doubtRate  bucket
+	catchUp    func()
 	slowMu     sync.Mutex
 	slow       *worker // sends what does not come from a batch
 	stop       chan struct{}
@@ -123,7 +126,9 @@ func (p *Pool) Start(workers int, sides []*Side, sources []Source) error {
 		p.sets = append(p.sets, set)
 		p.spawn(func() error { return p.newWorker(number).run(set, hand) })
 	}
-	p.spawn(p.serveExceptions)
+	if p.spawn(p.serveExceptions); p.doubts != nil {
+		p.spawn(p.serveDoubts)
+	}
 	return nil
 }
 
@@ -180,6 +185,7 @@ const (
 	sentDown
 	sentDirect
 	forGateway
+	doubted
 	malformed
 	unknownTunnel
 	wrongSource
@@ -197,7 +203,8 @@ const (
 )
 
 var outcomeNames = [outcomes]string{
-	"forwarded_uplink", "forwarded_downlink", "forwarded_direct", "for_the_gateway", "dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
+	"forwarded_uplink", "forwarded_downlink", "forwarded_direct", "for_the_gateway", "looked_up_again",
+	"dropped_malformed", "dropped_unknown_tunnel", "dropped_wrong_source",
 	"dropped_not_routable", "dropped_own_service", "dropped_screened", "dropped_over_rate", "dropped_no_context",
 	"dropped_no_bearer", "dropped_too_big", "dropped_ttl_expired", "dropped_send_failed", "exceptions_shed",
 }

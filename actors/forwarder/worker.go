@@ -84,7 +84,10 @@ func (w *worker) uplink(side *Side, from netip.AddrPort, datagram []byte) {
 		return
 	}
 	b := side.Bearer(id)
-	if b == nil {
+	if b == nil && w.doubts(doubt{side: side, from: from, data: datagram}) {
+		w.counts[doubted]++
+		return
+	} else if b == nil {
 		w.counts[unknownTunnel]++
 		w.except(exception{kind: strangeTunnel, side: side, from: from, id: id})
 		return
@@ -172,6 +175,8 @@ func (w *worker) down(n *Network, origin *Bearer, packet []byte) outcome {
 	switch {
 	case s == nil && origin == nil && n.Local != nil && h.Dst == n.Router[family(h.Dst)]:
 		return w.toRouter(n, packet)
+	case s == nil && origin == nil && w.doubts(doubt{network: n, data: packet}):
+		return doubted
 	case s == nil:
 		return w.refuse(noSession, ip.Unreachable, n, origin, packet)
 	case s.Mobility != nil && len(s.Bearers) > 0 && h.Dst.Is4():

@@ -16,6 +16,9 @@ const (
 	leaderlessMetric = 200
 	// An election is over by then.
 	leaderlessAfter = 500 * time.Millisecond
+
+	catchUpService = "routed/catch-up"
+	catchUpLimit   = time.Second
 )
 
 // routed is a node's side of routed mode.
@@ -35,7 +38,15 @@ func (n *node) openRouting() error {
 	}
 	n.routed = &routed{n, offers}
 	n.closeAt(&n.closers, offers)
+	n.cluster.Handle(catchUpService, func(_ []byte, respond func([]byte, error)) { respond(nil, nil) })
 	return nil
+}
+
+// catchUp asks the leader nothing: an answer waits until this node has what the leader had.
+func (r *routed) catchUp() {
+	ctx, cancel := context.WithTimeout(context.Background(), catchUpLimit)
+	defer cancel()
+	_, _ = r.cluster.Call(ctx, catchUpService, nil) // without a leader there is nothing newer
 }
 
 // offer keeps the routes true to the node's state, and withdraws them when ctx ends.

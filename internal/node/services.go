@@ -106,6 +106,9 @@ func (n *services) lead(task func(context.Context) error) {
 }
 
 func (n *services) forward() {
+	if n.routed != nil {
+		n.pool.LookAgain(n.routed.catchUp)
+	}
 	if err := n.pool.Start(n.config.Forwarder.Workers, n.sides, n.sources); err != nil {
 		n.fail(err)
 		return

@@ -20,7 +20,7 @@ const messageNames = `([A-Z][\w ]*?(?:Request|Response|Indication|Supported|Noti
 var signallingSteps = []step{
 	{
 		`(\w+) has a PDP context(?: beside (\w+))?`, "MOBILE has a PDP context [beside MOBILE] [with:]",
-		"Activates a primary context, or a secondary one beside another. A mobile is any one-word name.",
+		"Activates a primary context, or a secondary one beside another, and asks again after cause 199. A mobile is any one-word name.",
 		(*world).activate,
 	},
 	{`(\d+) mobiles have PDP contexts`, "N mobiles have PDP contexts", "Activates that many.", (*world).activateMany},
@@ -86,15 +86,28 @@ func (w *world) begin(e *exchange) {
 	})
 }
 
-func (w *world) activate(args []string, given argument) error {
-	if err := w.send([]string{"the SGSN", gtp.CreateRequest.String(), args[0], args[1]}, given); err != nil {
-		return err
-	}
-	e, err := w.response()
-	if err == nil && !gtp.Cause.Or(&e.response.Message).OK() {
-		return gtp.Cause.Or(&e.response.Message)
+// insist asks again after cause 199, as a mobile does: a busy host can cost a cluster its leader.
+func insist(ask func() error) error {
+	const tries, pause = 10, 300 * time.Millisecond
+	err := ask()
+	for i := 1; i < tries && errors.Is(err, gprs.NoResources); i++ {
+		time.Sleep(pause)
+		err = ask()
 	}
 	return err
+}
+
+func (w *world) activate(args []string, given argument) error {
+	return insist(func() error {
+		if err := w.send([]string{"the SGSN", gtp.CreateRequest.String(), args[0], args[1]}, given); err != nil {
+			return err
+		}
+		e, err := w.response()
+		if err == nil && !gtp.Cause.Or(&e.response.Message).OK() {
+			return gtp.Cause.Or(&e.response.Message)
+		}
+		return err
+	})
 }
 
 func (w *world) activateMany(args []string, _ argument) error {
@@ -109,7 +122,7 @@ func (w *world) activateMany(args []string, _ argument) error {
 	}
 	ctx, cancel := context.WithTimeout(w.ctx, rig.Patience)
 	defer cancel()
-	return s.Each(ctx, contexts, s.Identity().Create)
+	return insist(func() error { return s.Each(ctx, contexts, s.Identity().Create) })
 }
 
 func (w *world) askMany(args []string, given argument) (err error) {

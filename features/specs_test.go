@@ -39,9 +39,8 @@ func runSpecsCaptured(t *testing.T, tags, filter string, judge func(*testing.T, 
 	check(t, host.IP("link set dev lo up"))
 	must(host.Run("ethtool", "-K", "lo", "tx-udp-segmentation", "off"))(t) // or the capture shows trains whole
 	c := startCapture(t, host, "lo", filter)
-	if runSpecs(t, host, tags); !testing.Short() {
-		judge(t, c)
-	}
+	runSpecs(t, host, tags)
+	judge(t, c)
 }
 
 func TestSpecsOfGnAndGi(t *testing.T) {

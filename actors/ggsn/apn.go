@@ -28,7 +28,9 @@ type APN struct {
 	ExternalRanges []netip.Prefix
 	External       struct{ IPv4, IPv6 bool }
 	// Seal, if set, makes credentials fit to be stored and given to an agent.
-	Seal    func(gprs.IMSI, gprs.Credentials) gprs.Credentials
+	Seal func(gprs.IMSI, gprs.Credentials) gprs.Credentials
+	// Full, if set, tells that it takes no new context for now.
+	Full    func() bool
 	Statics []Static
 	Police  bool
 	Network *forwarder.Network

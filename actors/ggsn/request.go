@@ -160,6 +160,8 @@ func (g *Gateway) readCreate(r *request) pdp.Create {
 		*cause = gprs.UnknownAPN
 	case !g.mayActivate(r.partner, c.IMSI, apn.Name):
 		*cause = g.violation(r.partner, "not_allowed", gprs.AccessDenied)
+	case apn.Full != nil && apn.Full():
+		*cause = gprs.NoResources
 	default:
 		c.APN = apn.Name
 		c.Offer = apn.offer(c.IMSI, asked, gtp.CommonFlags.Or(m)&gtp.DualAddressBearer != 0)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/roamgate/roamgate/actors"
@@ -22,11 +23,14 @@ import (
 type RADIUS struct {
 	Secret                     radius.Secret
 	Servers, AccountingServers []netip.AddrPort
-	Strict                     bool
-	Timing                     aaa.Timing
-	Interim                    time.Duration
+	// MaxStops is how many ended contexts may wait for a server before new ones are refused.
+	MaxStops int
+	Strict   bool
+	Timing   aaa.Timing
+	Interim  time.Duration
 
 	authentication, accounting radius.Client[radiusTag]
+	stops                      atomic.Int64 // that wait
 }
 
 type radiusTag struct {
@@ -51,6 +55,7 @@ func (r *RADIUS) fit(apn *APN) {
 	if len(r.AccountingServers) > 0 {
 		apn.Profile.Delivery = charging.Delivery{Listener: aaa.AccountingName, Interim: r.Interim, Only: !apn.Profile.Accounted}
 		apn.Profile.Accounted = true
+		apn.Full = func() bool { return r.stops.Load() >= int64(r.MaxStops) }
 	}
 	if len(r.Servers) == 0 {
 		return
@@ -87,7 +92,22 @@ func (a *Agents) runRADIUS() error {
 			apn.listeners = append(apn.listeners, func(p *packet) bool { return r.receive(apn, p) })
 		}
 	}
-	return errors.Join(errs[:]...)
+	if err := errors.Join(errs[:]...); err != nil {
+		return err
+	}
+	return r.accounts.Watch(func(_ string, old, now *aaa.Accounting) {
+		r.countStop(old, -1)
+		r.countStop(now, 1)
+	})
+}
+
+func (r *radiusAgent) countStop(a *aaa.Accounting, by int64) {
+	if a == nil || !a.Ended() {
+		return
+	}
+	if apn := r.apns[a.Request.Session.APN]; apn != nil && apn.RADIUS != nil {
+		apn.RADIUS.stops.Add(by)
+	}
 }
 
 var (

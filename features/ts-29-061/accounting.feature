@@ -9,7 +9,7 @@ Feature: RADIUS accounting, and servers that are silent
       apns:
         - name: isp
           ipv4_pool: 10.64.0.0/24
-          radius: {servers: 192.0.2.1, accounting_servers: 192.0.2.1, secret: open-sesame, timeout: 500ms, tries: 4, interim: 500ms}
+          radius: {servers: 192.0.2.1, accounting_servers: 192.0.2.1, secret: open-sesame, timeout: 500ms, tries: 4, interim: 500ms, max_waiting_stops: 1}
         - {name: open, ipv4_pool: 10.65.0.0/24}
       """
 
@@ -57,6 +57,19 @@ Feature: RADIUS accounting, and servers that are silent
     And the server answers each Accounting-Request with an Accounting-Response
     Then the server receives an Accounting-Request with:
       | Acct-Status-Type | 2 |
+
+  Scenario: While too many Stops wait, activations are refused
+    Given the server answers each Access-Request with an Access-Accept
+    And A has a PDP context
+    And the server receives an Accounting-Request
+    And the server sends an Accounting-Response
+    When the SGSN sends a Delete PDP Context Request for A
+    And the server receives an Accounting-Request with:
+      | Acct-Status-Type | 2 |
+    And the SGSN sends a Create PDP Context Request for B
+    Then the response has cause 199
+    When the server answers each Accounting-Request with an Accounting-Response
+    Then B has a PDP context
 
   @29.061-11.2.1.2 @RFC-2865
   Scenario: A silent server delays no other APN, and its late answer makes no context

@@ -29,6 +29,11 @@ type Accounting struct {
 	Sent    int       `cbor:"4,keyasint,omitzero"`
 }
 
+// Ended tells whether only the acknowledgements are left of the context.
+func (a *Accounting) Ended() bool {
+	return a.Request.Kind == charging.Final || a.Next != nil && a.Next.Kind == charging.Final
+}
+
 // Report is the content of an Accounting-Request.
 type Report struct {
 	Kind     charging.Kind `cbor:"1,keyasint"`

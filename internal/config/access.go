@@ -22,6 +22,7 @@ type RADIUS struct {
 	Timeout           time.Duration `yaml:"timeout"`
 	Tries             int           `yaml:"tries"`
 	Interim           time.Duration `yaml:"interim"`
+	MaxStops          int           `yaml:"max_waiting_stops"`
 }
 
 // DHCP is an APN's DHCPv4 servers.
@@ -86,7 +87,7 @@ const (
 )
 
 func (r *RADIUS) setDefaults() {
-	*r = RADIUS{Strict: true, Timeout: 2 * time.Second, Tries: 4, Interim: time.Hour}
+	*r = RADIUS{Strict: true, Timeout: 2 * time.Second, Tries: 4, Interim: time.Hour, MaxStops: 1_000_000}
 }
 func (d *DHCP) setDefaults()         { *d = DHCP{Mode: "client", Timeout: 2 * time.Second} }
 func (f *ForeignAgent) setDefaults() { f.MaxLifetime = 30 * time.Minute }
@@ -157,6 +158,7 @@ func (c *Config) checkRADIUS(a *APN, path string) {
 	within(c, path+".timeout", r.Timeout, 50*time.Millisecond, maxWait)
 	within(c, path+".tries", r.Tries, max(len(r.Servers), 1), 100)
 	c.require(r.Timeout*time.Duration(r.Tries) <= maxWait, path, "an SGSN would not wait for timeout times tries: keep that within %v", maxWait)
+	within(c, path+".max_waiting_stops", r.MaxStops, 1, 10_000_000)
 	within(c, path+".interim", r.Interim, 100*time.Millisecond, 30*24*time.Hour)
 }
 

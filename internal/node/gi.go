@@ -16,7 +16,7 @@ func withServers(apn *ggsn.APN, c *config.APN) *gi.APN {
 	if r := c.RADIUS; r != nil {
 		out.RADIUS = &gi.RADIUS{
 			Secret: []byte(r.Secret), Servers: endpoints(r.Servers), AccountingServers: endpoints(r.AccountingServers),
-			Strict: r.Strict, Timing: aaa.Timing{Timeout: r.Timeout, Tries: r.Tries}, Interim: r.Interim,
+			Strict: r.Strict, Timing: aaa.Timing{Timeout: r.Timeout, Tries: r.Tries}, Interim: r.Interim, MaxStops: r.MaxStops,
 		}
 	}
 	if d := c.DHCP; d != nil {

@@ -3,11 +3,13 @@ package bench
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"time"
 
 	"github.com/roamgate/roamgate/features/internal/rig"
 	"github.com/roamgate/roamgate/features/internal/sgsn"
+	"github.com/roamgate/roamgate/internal/admin"
 )
 
 const (
@@ -26,6 +28,9 @@ func (b *bench) scale() error {
 			return err
 		}
 		if err := b.grow(c); err != nil {
+			return err
+		}
+		if err := b.search(c); err != nil {
 			return err
 		}
 		large, err := c.failovers(b.Rounds)
@@ -81,6 +86,23 @@ func (b *bench) grow(c *cluster) error {
 	b.target("resident on the leader", resident <= residentLimit, "%d octets for each context (target %d)", resident, residentLimit)
 	b.target("no election while filling", after.Term == before.Term, "%d", after.Term-before.Term)
 	return err
+}
+
+// search times what an operator asks. No index serves the last, so it looks at every record.
+func (b *bench) search(c *cluster) error {
+	some := sgsn.NewContext(b.Contexts / 2)
+	for _, query := range []string{"after=" + string(some.IMSI), "imsi=" + string(some.IMSI), "address=" + c.sample[0].Address.IPv4.String(), "msisdn=999"} {
+		var times []time.Duration
+		for range b.Rounds {
+			began := time.Now()
+			if _, err := admin.Get[json.RawMessage](b.ctx, c.Nodes[0].Admin, "/v1/contexts?"+query); err != nil {
+				return err
+			}
+			times = append(times, time.Since(began))
+		}
+		b.say("         a page of contexts with %-24s %v", query, median(times).Round(100*time.Microsecond))
+	}
+	return nil
 }
 
 type gaps struct{ silence, stall time.Duration }

@@ -52,7 +52,8 @@ func (a *Access) Install(n *Node, engine *actors.Engine) error {
 	agents := gi.New(engine, []*gi.APN{{
 		APN: apn, DHCP: &gi.DHCP{Servers: []netip.Addr{server}, Timeout: t3},
 		RADIUS: &gi.RADIUS{
-			Secret: []byte(secret), Timing: aaa.Timing{Timeout: t3, Tries: 8}, Interim: time.Second,
+			MaxStops: 100,
+			Secret:   []byte(secret), Timing: aaa.Timing{Timeout: t3, Tries: 8}, Interim: time.Second,
 			Servers: []netip.AddrPort{netip.AddrPortFrom(server, 1812)}, AccountingServers: []netip.AddrPort{netip.AddrPortFrom(server, 1813)},
 		},
 	}}, silent)

@@ -115,7 +115,7 @@ func (m *Machine[D]) run(record []byte, now time.Time, drive func(*Step[D]) erro
 func (m *Machine[D]) take(s *Step[D], signal Signal) error {
 	from := s.instance.State
 	row := m.rows[cell{from, signal.SignalName()}]
-	if row == nil {
+	if _, timer := signal.(Timer); row == nil || row.On.timer != timer {
 		s.result.Discarded++
 		return nil
 	}

@@ -199,12 +199,22 @@ func TestAnOsmoConfigurationIsCarriedOver(t *testing.T) {
 	expect(t, must(r.Nodes[0].Host.Run("ip", "route", "get", c.Address.IPv4.String()))(t), "10.64.2.1 dev tun4")
 }
 
-func TestBashCompletesCommandsFlagsAndChoices(t *testing.T) {
-	for words, want := range map[string]string{"con": "config contexts", "contexts list --ms": "--msisdn", "tetra list s": "subscribers", "comp": "completion"} {
-		script := fmt.Sprintf(`eval "$(roamgate completion bash)"; COMP_WORDS=(roamgate %s); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _roamgate; echo -n "${COMPREPLY[*]}"`, words)
-		cmd := exec.Command("bash", "-c", script)
-		if cmd.Env = append(os.Environ(), "PATH="+filepath.Dir(binary(t))); string(must(cmd.Output())(t)) != want {
-			t.Errorf("%q does not become %q", words, want)
-		}
+func TestShellsCompleteCommandsFlagsAndChoices(t *testing.T) {
+	for shell, script := range map[string]string{
+		"bash": `eval "$(roamgate completion bash)"; COMP_WORDS=(roamgate %s); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _roamgate; echo "${COMPREPLY[*]}"`,
+		"zsh":  `compdef() { }; compadd() { print "$@" }; eval "$(roamgate completion zsh)"; words=(roamgate %s); CURRENT=$#words; _roamgate`,
+		"fish": `roamgate completion fish | source; complete -C "roamgate %s"`,
+	} {
+		t.Run(shell, func(t *testing.T) {
+			needPrograms(t, shell)
+			for words, want := range map[string]string{"con": "config contexts", "contexts list --ms": "--msisdn", "tetra list s": "subscribers", "comp": "completion"} {
+				cmd := exec.Command(shell, "-c", fmt.Sprintf(script, words))
+				cmd.Dir = t.TempDir()
+				cmd.Env = append(os.Environ(), "HOME="+buildDir, "PATH="+filepath.Dir(binary(t))+":"+os.Getenv("PATH"))
+				if got := strings.Join(strings.Fields(string(must(cmd.Output())(t))), " "); got != want {
+					t.Errorf("%q becomes %q", words, got)
+				}
+			}
+		})
 	}
 }

@@ -12,13 +12,16 @@ type completionCmd struct {
 	Shell string `arg:"" enum:"bash,zsh,fish" help:"One of bash, zsh and fish."`
 }
 
+var completions = map[string]string{
+	"bash": `_roamgate() { COMPREPLY=($(roamgate complete "${COMP_WORDS[@]:1:COMP_CWORD}")); }
+complete -o default -F _roamgate roamgate`,
+	"zsh": `_roamgate() { compadd -- ${(f)"$(roamgate complete "${(@)words[2,CURRENT]}")"} || _files }
+compdef _roamgate roamgate`,
+	"fish": `complete -c roamgate -a '(roamgate complete (commandline -opc)[2..] (commandline -ct | string collect -a))'`,
+}
+
 func (c completionCmd) Run() error {
-	const bash = `_roamgate() { COMPREPLY=($(roamgate complete "${COMP_WORDS[@]:1:COMP_CWORD}")); }
-complete -o default -F _roamgate roamgate`
-	_, err := fmt.Println(map[string]string{
-		"bash": bash, "zsh": "autoload -U bashcompinit && bashcompinit\n" + bash,
-		"fish": `complete -c roamgate -a '(roamgate complete (commandline -opc)[2..] (commandline -ct | string collect -a))'`,
-	}[c.Shell])
+	_, err := fmt.Println(completions[c.Shell])
 	return err
 }
 

@@ -111,7 +111,7 @@ func header(content string) (rest string, skipped int, separator rune, _ error) 
 		}
 		content, skipped = content[len(line):], skipped+1
 	}
-	return "", 0, 0, errors.New("no line names the columns: one of them is imsi or itsi")
+	return "", 0, 0, errors.New("no line names the columns, of which one is imsi or itsi; and JSON would begin with [ or {")
 }
 
 func readCSV(content string) (rows []Placed, _ error) {

@@ -5,12 +5,20 @@ import (
 	"time"
 )
 
+// Promptly is a glance for [Engine.WhileLeading] that adds little to a failover.
+const Promptly = 20 * time.Millisecond
+
 // WhileLeading runs a task during each term that this node leads, until ctx ends
 // or the task fails. It is for what cannot be in a record, such as a socket.
-// The task returns when its context ends.
-func (e *Engine) WhileLeading(ctx context.Context, task func(term context.Context) error) (err error) {
-	const glance = 20 * time.Millisecond
-	for ; ctx.Err() == nil && err == nil; time.Sleep(glance) {
+// The task returns when its context ends. Each glance wakes an idle process.
+func (e *Engine) WhileLeading(ctx context.Context, glance time.Duration, task func(term context.Context) error) (err error) {
+	pause := func(ctx context.Context) {
+		select {
+		case <-ctx.Done():
+		case <-time.After(glance):
+		}
+	}
+	for ; ctx.Err() == nil && err == nil; pause(ctx) {
 		term, leading := e.store.Leading()
 		if !leading {
 			continue
@@ -18,7 +26,7 @@ func (e *Engine) WhileLeading(ctx context.Context, task func(term context.Contex
 		lead, resign := context.WithCancel(ctx)
 		go func() {
 			defer resign()
-			for now := term; leading && now == term && lead.Err() == nil; time.Sleep(glance) {
+			for now := term; leading && now == term && lead.Err() == nil; pause(lead) {
 				now, leading = e.store.Leading()
 			}
 		}()

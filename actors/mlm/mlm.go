@@ -80,7 +80,7 @@ func New(engine *actors.Engine, s Settings) (*Entity, error) {
 
 // Run holds the connections and publishes bindings during each term that this node leads.
 func (e *Entity) Run(ctx context.Context) error {
-	return e.engine.WhileLeading(ctx, func(term context.Context) error {
+	return e.engine.WhileLeading(ctx, actors.Promptly, func(term context.Context) error {
 		listeners, err := e.Listen()
 		if err != nil {
 			return err

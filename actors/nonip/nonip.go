@@ -95,7 +95,13 @@ func (s *Services) Start(gateway *ggsn.Service) error {
 
 // Run holds the sockets during each term that this node leads. listen opens XOT's ports.
 func (s *Services) Run(ctx context.Context, listen func() ([]net.Listener, error)) error {
-	return s.engine.WhileLeading(ctx, func(term context.Context) error {
+	glance := time.Second // for what remains of types that are no longer configured
+	for _, apn := range s.apns {
+		if apn.IHOSS != nil || apn.X25 != nil {
+			glance = actors.Promptly
+		}
+	}
+	return s.engine.WhileLeading(ctx, glance, func(term context.Context) error {
 		listeners, err := listen()
 		if err != nil {
 			return err

@@ -50,6 +50,15 @@ Feature: Routed mode
     And A has a PDP context
     And A can reach the network
 
+  Scenario: A node that has lost one side is not used by the other
+    When a follower is cut off from Gn
+    Then the routers use 2 nodes
+    And every mobile can reach the network
+    When all faults are healed
+    And the leader is cut off from Gi
+    Then the routers use 2 nodes
+    And every mobile can reach the network
+
   Scenario: Without a quorum the last node still forwards
     When every follower is killed
     Then the gateway has no leader

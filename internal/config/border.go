@@ -21,8 +21,9 @@ type Partner struct {
 
 // Routing turns on routed mode.
 type Routing struct {
-	Table int           `yaml:"table"`
-	Drain time.Duration `yaml:"drain"`
+	Table    int            `yaml:"table"`
+	Requires []netip.Prefix `yaml:"requires"`
+	Drain    time.Duration  `yaml:"drain"`
 }
 
 func (p *Partner) setDefaults() { p.Rate = 1000 }
@@ -69,6 +70,8 @@ func (c *Config) checkBorder(once func(path, what string)) {
 		c.require(c.Gn.Interface == "" && c.Gi.Interface == "", "routing", "an address is routed or floats: leave out gn.interface and gi.interface")
 		c.require(c.IsGGSN(), "routing", "it offers the addresses of gn and gi, and there are none")
 		c.require(r.Table > 0 && r.Table < 1<<31 && (r.Table < 253 || r.Table > 255), "routing.table", "choose a table that is not the kernel's, such as 847")
+		c.require(len(r.Requires) <= 16, "routing.requires", "there are at most 16")
+		c.require(!slices.ContainsFunc(r.Requires, func(p netip.Prefix) bool { return slices.Contains(c.Offered(), p) }), "routing.requires", "list routes that the routing daemon puts in the table, and none of the node's own offers")
 		within(c, "routing.drain", r.Drain, 0, time.Minute)
 		for i, a := range c.APNs {
 			c.require(a.X25 == nil || !slices.Contains(slices.Concat(c.Gn.Address, c.Gi.Address), a.X25.Listen.Addr()), Item("apns", i)+".x25.listen", "only the leader listens, and routers would not find it there: give each node's own address")

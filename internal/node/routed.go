@@ -10,10 +10,12 @@ import (
 )
 
 // The metrics of a node's offers. One that hears no leader may be cut off from a
-// cluster that goes on, or there may be no quorum at all: it is the last resort.
+// cluster that goes on, or there may be no quorum at all: it is a last resort.
+// One that has lost its routers on one side would drop what the other side sends.
 const (
 	currentMetric    = 100
 	leaderlessMetric = 200
+	oneSidedMetric   = 300
 	// An election is over by then.
 	leaderlessAfter = 500 * time.Millisecond
 
@@ -60,6 +62,10 @@ func (r *routed) offer(ctx context.Context, prefixes []netip.Prefix) {
 		} else if time.Since(heard) > leaderlessAfter {
 			metric = leaderlessMetric
 		}
+		lacking := r.offers.Lacks(r.config.Routing.Requires)
+		if len(lacking) > 0 {
+			metric = oneSidedMetric
+		}
 		wanted := prefixes
 		if !s.Ready || ctx.Err() != nil {
 			wanted, metric = nil, 0
@@ -69,7 +75,7 @@ func (r *routed) offer(ctx context.Context, prefixes []netip.Prefix) {
 			if renewed = time.Now(); err != nil {
 				r.log.Error("cannot offer the routes", "error", err)
 			} else if metric != offered {
-				r.log.Info("the routes on offer have changed", "routes", len(wanted), "metric", metric)
+				r.log.Info("the routes on offer have changed", "routes", len(wanted), "metric", metric, "lacking", lacking)
 			}
 			offered = metric
 		}

@@ -76,6 +76,17 @@ func (o *Offers) Set(prefixes []netip.Prefix, metric int) error {
 	return err
 }
 
+// Lacks returns those of some routes that are not in the table.
+func (o *Offers) Lacks(prefixes []netip.Prefix) []netip.Prefix {
+	if len(prefixes) == 0 {
+		return nil
+	}
+	have, _ := netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: o.table}, netlink.RT_FILTER_TABLE) // unread is as bad as missing
+	return slices.DeleteFunc(slices.Clone(prefixes), func(prefix netip.Prefix) bool {
+		return slices.ContainsFunc(have, func(r netlink.Route) bool { return r.Dst.String() == prefix.String() })
+	})
+}
+
 // Close withdraws all.
 func (o *Offers) Close() error {
 	err := o.device.Close()

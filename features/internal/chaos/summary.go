@@ -14,7 +14,7 @@ type Row struct {
 	Fault          string
 	Count          int
 	Silence, Stall Spread
-	// In routed mode: for how long pings were lost, and the median of their share.
+	// In routed mode: for how long pings were lost or late, and the median of their share.
 	Losing  Spread
 	Percent int
 }
@@ -64,7 +64,7 @@ func (r *Result) Verdict() string {
 // Print writes the gaps, the checks and the verdict.
 func (r *Result) Print(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, "\nFAULT\tTIMES\tTRAFFIC SILENT, MS (MEDIAN / 90% / WORST)\tACTIVATIONS STALLED, MS"+map[bool]string{true: "\tSOME PINGS LOST, MS\tTHEIR SHARE"}[r.Routed])
+	fmt.Fprintln(w, "\nFAULT\tTIMES\tTRAFFIC SILENT, MS (MEDIAN / 90% / WORST)\tACTIVATIONS STALLED, MS"+map[bool]string{true: "\tSOME PINGS LOST OR LATE, MS\tTHEIR SHARE"}[r.Routed])
 	for _, row := range r.Rows() {
 		if fmt.Fprintf(w, "%s\t%d\t%v\t%v", row.Fault, row.Count, row.Silence, row.Stall); r.Routed {
 			fmt.Fprintf(w, "\t%v\t%d%%", row.Losing, row.Percent)

@@ -53,7 +53,7 @@ func (n *Node) WriteConfig() error {
 		"admin": Section{"listen": n.Admin.Address, "drills": true},
 	}
 	if r.Routed {
-		c["gn"], c["gi"], c["routing"] = Section{"address": r.Service(Gn).String()}, Section{"address": r.Service(Gi).String()}, Section{}
+		c["gn"], c["gi"], c["routing"] = Section{"address": r.Service(Gn).String()}, Section{"address": r.Service(Gi).String()}, Section{"requires": []string{ways[Gn], ways[Gi]}}
 	}
 	if len(r.Nodes) > 1 {
 		members := Section{}

@@ -14,6 +14,9 @@ import (
 // maxRouted is the most nodes that the routers have a session for.
 const maxRouted = 6
 
+// ways are the routes that tell a node that it reaches its routers.
+var ways = map[LAN]string{Gn: "169.254.84.1/32", Gi: "169.254.84.2/32"}
+
 const routerConfig = `router id %[1]v;
 protocol device { }
 protocol kernel { merge paths on; ipv4 { export all; }; }
@@ -46,6 +49,7 @@ func (n *Node) startBIRD(number int) error {
 	config := fmt.Sprintf("router id %v;\n%s", r.Addr(Cluster, number), packaging.BIRD)
 	for _, lan := range []LAN{Gn, Gi} {
 		config += fmt.Sprintf("protocol bgp %s from roamgate_router { local %v as 65001; neighbor %v as 65000; }\n", lan, r.Addr(lan, number), r.Peer(lan, 0))
+		config += fmt.Sprintf("protocol static %s_way from roamgate_way { route %s via %v bfd; }\n", lan, ways[lan], r.Peer(lan, 0))
 	}
 	// The lab's service addresses are in its LANs, so no node may answer for them there.
 	return cmp.Or(n.Host.Sysctl("net.ipv4.conf.all.arp_ignore=1", "net.ipv4.conf.all.arp_announce=2"), r.runBIRD(n.Host, n.label, config))

@@ -11,12 +11,17 @@ import (
 	"github.com/roamgate/roamgate/internal/value/ip"
 )
 
-const pingerID = 0x7267
+const (
+	pingerID = 0x7267
+	// A frozen node answers what it had queued when it thaws, too late for any use.
+	tooLate = 100 * time.Millisecond
+)
 
 // Pinger pings through contexts in turn, and remembers when replies came.
 type Pinger struct {
 	mu            sync.Mutex
 	waiting       []*Context // by the number of the ping; nil once it is answered
+	late          []bool     // by the same number
 	sent, replies []time.Time
 	latest        map[*Context]int // the highest number answered, plus one
 }
@@ -35,6 +40,7 @@ func (p *Pinger) Take(packet []byte) bool {
 			p.latest = map[*Context]int{}
 		}
 		c := p.waiting[number]
+		p.late[number] = time.Since(p.sent[number]) > tooLate
 		p.waiting[number], p.replies, p.latest[c] = nil, append(p.replies, time.Now()), max(p.latest[c], number+1)
 	}
 	return true
@@ -52,7 +58,7 @@ func (c *Context) Source(to netip.Addr) netip.Addr {
 func (p *Pinger) Ping(s *SGSN, c *Context, to netip.Addr) {
 	p.mu.Lock()
 	number := len(p.waiting)
-	p.waiting, p.sent = append(p.waiting, c), append(p.sent, time.Now())
+	p.waiting, p.late, p.sent = append(p.waiting, c), append(p.late, false), append(p.sent, time.Now())
 	p.mu.Unlock()
 	s.Send(c, ip.Echo(c.Source(to), to, pingerID, uint16(number), binary.BigEndian.AppendUint32(nil, uint32(number))))
 }
@@ -109,7 +115,8 @@ func (p *Pinger) Replies() []time.Time {
 // Loss is the pings of a period that got no reply.
 type Loss struct {
 	Lost int
-	// Span is from the first to the last of them, and Percent their share of all within that.
+	// Span is from the first to the last that got none or a late one, and Percent
+	// their share of all within that.
 	Span    time.Duration
 	Percent int
 }
@@ -118,14 +125,17 @@ type Loss struct {
 func (p *Pinger) Loss(from, to time.Time) (l Loss) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	first := -1
+	first, missed := -1, 0
 	for i, _ := slices.BinarySearchFunc(p.sent, from, time.Time.Compare); i < len(p.sent) && p.sent[i].Before(to); i++ {
-		if p.waiting[i] == nil {
+		if p.waiting[i] != nil {
+			l.Lost++
+		} else if !p.late[i] {
 			continue
-		} else if l.Lost++; first < 0 {
+		}
+		if missed++; first < 0 {
 			first = i
 		}
-		l.Span, l.Percent = p.sent[i].Sub(p.sent[first]), 100*l.Lost/(i-first+1)
+		l.Span, l.Percent = p.sent[i].Sub(p.sent[first]), 100*missed/(i-first+1)
 	}
 	return l
 }

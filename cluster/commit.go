@@ -18,6 +18,9 @@ const (
 	// Followers learn that an entry is committed from the next one. After
 	// this much quiet the leader sends an empty one.
 	noticeDelay = 2 * time.Millisecond
+	// After a broken connection Raft tries again only with the next entry, or a
+	// second later. An entry that waits this long is followed by empty ones.
+	prodDelay = 50 * time.Millisecond
 )
 
 type commit struct {
@@ -143,13 +146,17 @@ func (c *committer) close() {
 func (c *committer) settle() {
 	notice := time.NewTimer(0)
 	notice.Stop()
+	prod := time.NewTicker(prodDelay)
+	prod.Stop()
 	for {
 		select {
 		case g, open := <-c.flight:
 			if !open {
 				return
 			}
-			results, err := c.await(g.future)
+			prod.Reset(prodDelay)
+			results, err := c.await(g.future, prod.C)
+			prod.Stop()
 			<-c.slots
 			for i, commit := range g.commits {
 				if err != nil {
@@ -163,14 +170,16 @@ func (c *committer) settle() {
 			}
 		case <-notice.C:
 			if len(c.slots) == 0 {
-				c.node.raft.Apply(newEntry(0), noticeDelay)
+				c.sendEmpty()
 			}
 		}
 	}
 }
 
-func (c *committer) await(future raft.ApplyFuture) ([]error, error) {
-	switch err := c.node.await(future); {
+func (c *committer) sendEmpty() { c.node.raft.Apply(newEntry(0), noticeDelay) }
+
+func (c *committer) await(future raft.ApplyFuture, prod <-chan time.Time) ([]error, error) {
+	switch err := c.node.awaitWith(future, prod, c.sendEmpty); {
 	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress):
 		return nil, ErrNotLeader
 	case err != nil:
@@ -185,13 +194,19 @@ func (c *committer) await(future raft.ApplyFuture) ([]error, error) {
 
 // await waits for a future. Raft never answers some that it had queued when
 // it was shut down.
-func (n *Node) await(future raft.Future) error {
+func (n *Node) await(future raft.Future) error { return n.awaitWith(future, nil, nil) }
+
+func (n *Node) awaitWith(future raft.Future, ticks <-chan time.Time, meanwhile func()) error {
 	result := make(chan error, 1)
 	go func() { result <- future.Error() }()
-	select {
-	case err := <-result:
-		return err
-	case <-n.ctx.Done():
-		return ErrClosed
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-ticks:
+			meanwhile()
+		case <-n.ctx.Done():
+			return ErrClosed
+		}
 	}
 }

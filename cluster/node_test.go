@@ -37,6 +37,27 @@ func TestCommitsAreGroupedAndOutliveTheLeader(t *testing.T) {
 	c.expectMany(next, 2000)
 }
 
+// stuckEntry is one whose connections broke under it.
+type stuckEntry struct {
+	raft.ApplyFuture
+	until context.Context
+}
+
+func (s stuckEntry) Error() error {
+	<-s.until.Done()
+	return s.until.Err()
+}
+
+// Only a new entry makes Raft connect again at once.
+func TestAnEntryThatWaitsIsFollowedByEmptyOnes(t *testing.T) {
+	c := newTestCluster(t, "a")
+	leader, _ := c.leader()
+	before := leader.raft.LastIndex()
+	leader.commits.slots <- struct{}{}
+	leader.commits.flight <- group{future: stuckEntry{until: t.Context()}}
+	c.eventually("they are sent", func() bool { return leader.raft.LastIndex() > before+5 })
+}
+
 func TestATransactionOfAnotherTermIsFenced(t *testing.T) {
 	r := newReplica(func(error) {}, func() {})
 	results := r.Apply(&raft.Log{Index: 1, Term: 5, Data: appendTxn(newEntry(0), Txn{4, []Write{put("late", 0)}})}).([]error)

@@ -62,6 +62,9 @@ func (r *routed) offer(ctx context.Context, prefixes []netip.Prefix) {
 		} else if time.Since(heard) > leaderlessAfter {
 			metric = leaderlessMetric
 		}
+		if s.Disk != "" {
+			metric = leaderlessMetric // it is about to fall behind, unless every disk is full
+		}
 		lacking := r.offers.Lacks(r.config.Routing.Requires)
 		if len(lacking) > 0 {
 			metric = oneSidedMetric

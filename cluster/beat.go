@@ -20,7 +20,7 @@ type beat struct {
 
 	leading    bool
 	leaderless bool // it has heard no leader for a while
-	voting     bool // it can vote and store entries
+	voting     bool // it can vote, store entries and hear a majority
 	ready      bool // its table is current enough to serve from
 	floats     bool
 	holding    bool

@@ -348,3 +348,13 @@ func TestANodeThatMissedItsRemovalLetsGo(t *testing.T) {
 	c.must(c.nodes["a"].Remove(t.Context(), "c"))
 	c.eventually("it knows", func() bool { return !removed.Ready() && !front.held.Load() })
 }
+
+func TestANodeThatHearsNoMajorityIsNoCandidate(t *testing.T) {
+	c := newTestCluster(t, "a", "b", "c")
+	c.settle()
+	voting := func() bool { return c.nodes["a"].presence.view.Load().self.voting }
+	c.eventually("it is one", voting)
+	c.stop("b")
+	c.stop("c")
+	c.eventually("it tells the others not to wait for it", func() bool { return !voting() })
+}

@@ -330,7 +330,8 @@ func (p *presence) survey(v *view, now time.Time) {
 
 func (p *presence) judgeReadiness(v *view, now time.Time) {
 	role, _ := v.role(p.node.id)
-	p.self.voting = v.member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing
+	// A node that is heard but hears no majority cannot win: the others must not defer to its log.
+	p.self.voting = v.member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing && 1+v.linkedVoters() >= v.quorum()
 	_, leading := p.node.Leading()
 	switch late := now.Sub(p.goalSet) > maxLag; {
 	case !v.member || leading:

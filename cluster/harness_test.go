@@ -3,13 +3,16 @@ package cluster
 import (
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
+	"os"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"time"
 )
 
 const testKey = "a key of thirty-two or more characters"
+
+var subnets atomic.Uint32
 
 // testCluster runs nodes in this process, over loopback.
 type testCluster struct {
@@ -24,7 +27,7 @@ func newTestCluster(t *testing.T, ids ...NodeID) *testCluster {
 	t.Parallel()
 	c := &testCluster{
 		T: t, dir: t.TempDir(), members: map[NodeID]string{}, nodes: map[NodeID]*Node{},
-		subnet: fmt.Sprintf("127.%d.%d", 1+rand.IntN(250), rand.IntN(250)),
+		subnet: fmt.Sprintf("127.%d.%d", 1+os.Getpid()%250, subnets.Add(1)%250),
 	}
 	t.Cleanup(func() {
 		for id := range c.nodes {

@@ -117,17 +117,28 @@ func (n *Node) add(id NodeID, address string, votes bool) error {
 	return n.await(n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(address), 0, 0))
 }
 
-// release makes sure that the cluster can do without a member's vote.
-func (n *Node) release(id NodeID) error {
-	after := *n.presence.view.Load()
-	after.members = slices.DeleteFunc(slices.Clone(n.members()), func(m raft.Server) bool { return NodeID(m.ID) == id })
-	able := 0
-	for _, m := range after.members {
-		if other := NodeID(m.ID); m.Suffrage == raft.Voter && (other == n.id || slices.Contains(after.linked, other)) {
-			able++
+// awaitView gives the beats a moment to show what is wanted: a node that has
+// just joined or caught up is not yet known as such to every other.
+func (n *Node) awaitView(wanted func(view) bool) (v view, seen bool) {
+	for patience := 4 * leisurelyInterval; ; patience -= briskInterval {
+		v = *n.presence.view.Load()
+		if seen = wanted(v); seen || patience <= 0 || !n.sleep(briskInterval) {
+			return v, seen
 		}
 	}
-	if able < after.quorum() {
+}
+
+// release makes sure that the cluster can do without a member's vote.
+func (n *Node) release(id NodeID) error {
+	spared := func(after view) bool {
+		after.members = slices.DeleteFunc(slices.Clone(n.members()), func(m raft.Server) bool { return NodeID(m.ID) == id })
+		able := after.linkedVoters()
+		if role, _ := after.role(n.id); role == raft.Voter {
+			able++
+		}
+		return able >= after.quorum()
+	}
+	if _, seen := n.awaitView(spared); !seen {
 		return fmt.Errorf("without %s the members that are up would be no majority", id)
 	}
 	if id == n.id {
@@ -153,13 +164,8 @@ func (n *Node) handover(from, to NodeID) error {
 	if to == n.id || to == "" && from != n.id {
 		return nil // done, perhaps by an earlier copy of this request
 	}
-	v := n.presence.view.Load()
+	v, _ := n.awaitView(func(v view) bool { return len(v.successors(to)) > 0 })
 	fit := v.successors(to)
-	// A node says that it is ready a beat before its leader knows.
-	for patience := 2 * leisurelyInterval; len(fit) == 0 && patience > 0 && n.sleep(briskInterval); patience -= briskInterval {
-		v = n.presence.view.Load()
-		fit = v.successors(to)
-	}
 	if len(fit) == 0 && to != "" {
 		return fmt.Errorf("%s is not a member that is ready to lead", to)
 	} else if len(fit) == 0 {

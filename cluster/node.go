@@ -233,7 +233,7 @@ func (n *Node) lead() {
 				continue
 			}
 			term := Term(n.raft.CurrentTerm())
-			if err := n.openTerm(term); err != nil {
+			if err := n.insist(term); err != nil {
 				n.log.Debug("leadership ended before it began", "term", term, "error", err)
 				continue
 			}

@@ -20,6 +20,7 @@ type replica struct {
 
 	// Since the last snapshot.
 	entries, octets atomic.Int64
+	outdated        atomic.Bool // it is of no use to some follower
 }
 
 func newReplica(fail func(error), advanced func()) *replica {
@@ -93,7 +94,7 @@ func (n *Node) compact() {
 	for failures := 0; n.sleep(time.Second); {
 		_, held := n.Table().size()
 		entries, octets := n.replica.entries.Load(), n.replica.octets.Load()
-		if entries < int64(n.config.SnapshotEntries) && octets < int64(max(leastOctets, held/2)) {
+		if !n.replica.outdated.Swap(false) && entries < int64(n.config.SnapshotEntries) && octets < int64(max(leastOctets, held/2)) {
 			continue
 		}
 		if err := n.await(n.raft.Snapshot()); err != nil {

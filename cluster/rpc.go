@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -19,8 +20,9 @@ var errAbstains = errors.New("this node takes no part in elections until it has 
 // raftTransport is Raft's transport over our links, informed by presence.
 type raftTransport struct {
 	*raft.NetworkTransport
-	node     *Node
-	admitted chan raft.RPC
+	node      *Node
+	admitted  chan raft.RPC
+	installed atomic.Uint64 // the index of the last snapshot that a follower took
 }
 
 func newRaftTransport(n *Node) *raftTransport {
@@ -45,19 +47,25 @@ func (t *raftTransport) admit() {
 		case <-t.node.ctx.Done():
 			return
 		case rpc := <-t.NetworkTransport.Consumer():
-			switch rpc.Command.(type) {
-			case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest, *raft.TimeoutNowRequest:
-				if !t.node.disk.enrolled.Load() {
-					rpc.Respond(nil, errAbstains)
-					continue
-				}
-			}
-			if _, handedOver := rpc.Command.(*raft.TimeoutNowRequest); handedOver {
-				t.stand(rpc, nil)
-			} else {
-				t.deliver(rpc, nil)
-			}
+			t.take(rpc)
 		}
+	}
+}
+
+func (t *raftTransport) take(rpc raft.RPC) {
+	switch request := rpc.Command.(type) {
+	case *raft.AppendEntriesRequest:
+		limitCommit(request)
+	case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest, *raft.TimeoutNowRequest:
+		if !t.node.disk.enrolled.Load() {
+			rpc.Respond(nil, errAbstains)
+			return
+		}
+	}
+	if _, handedOver := rpc.Command.(*raft.TimeoutNowRequest); handedOver {
+		t.stand(rpc, nil)
+	} else {
+		t.deliver(rpc, nil)
 	}
 }
 
@@ -127,6 +135,9 @@ func (t *raftTransport) canvass(call func() error) (err error) {
 // peer is heard again. Raft backs off for up to ten seconds after repeated
 // ones, and a node that returned would wait that long to catch up.
 func (t *raftTransport) AppendEntries(id raft.ServerID, to raft.ServerAddress, args *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
+	if err := t.checkTerm(args); err != nil {
+		return err
+	}
 	err := t.NetworkTransport.AppendEntries(id, to, args, resp)
 	for err != nil && t.node.presence.awaited(NodeID(id), Term(args.Term)) && t.node.sleep(redialPause) {
 		continue

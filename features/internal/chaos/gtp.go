@@ -236,11 +236,16 @@ func (g *GTP) audit() {
 	}
 	history := g.history
 	g.sgsn.T3 = 10 * t3
+	held := map[gprs.TEID]bool{} // a deleted context's may have been drawn again
+	for _, c := range g.steady {
+		held[c.Control] = true
+	}
 	for subscriber, c := range g.live {
+		held[c.Control] = true
 		ask(subscriber, c)
 	}
 	for i, asked := len(history)-1, 0; i >= 0 && asked < maxAudited; i-- {
-		if op := history[i]; op.Kind == judge.Delete && op.Cause.OK() {
+		if op := history[i]; op.Kind == judge.Delete && op.Cause.OK() && !held[op.TEID] {
 			c := sgsn.NewContext(op.Subscriber)
 			c.Control = op.TEID
 			ask(op.Subscriber, c)

@@ -101,18 +101,23 @@ type tenure struct {
 // contradict them.
 func follow(ops []Op, lost, back *Check) (tenures []tenure) {
 	current := -1
-	deleted := map[gprs.TEID]time.Duration{}
-	byTEID := map[gprs.TEID]int{}
 	for _, o := range ops {
 		if current >= 0 && (o.Kind == Create || o.Kind == Delete && o.TEID == tenures[current].TEID) {
 			tenures[current].until, current = o.Call, -1
 		}
 		if o.Kind == Create && o.Cause.OK() {
-			current, byTEID[o.TEID] = len(tenures), len(tenures)
+			current = len(tenures)
 			tenures = append(tenures, tenure{o, math.MaxInt64})
 		}
 	}
+	deleted, byTEID, begun := map[gprs.TEID]time.Duration{}, map[gprs.TEID]int{}, 0
 	for _, o := range ops {
+		// TEIDs are drawn at random, so one that is free again may come twice.
+		if o.Kind == Create && o.Cause.OK() {
+			delete(deleted, o.TEID)
+			byTEID[o.TEID] = begun
+			begun++
+		}
 		i, known := byTEID[o.TEID]
 		if at, gone := deleted[o.TEID]; gone && at < o.Call && o.Cause.OK() {
 			back.Violate("%v, though it was deleted at %v", o, at)

@@ -27,6 +27,8 @@ func TestVerdicts(t *testing.T) {
 		"a loss that a Delete finds":      {[]Op{created, op(1, Delete, 7, a, 192, 2, 3)}, []string{NoneLost, Linearizable}},
 		"a return":                        {[]Op{created, op(1, Delete, 7, a, 128, 2, 3), op(1, Update, 7, a, 128, 4, 5)}, []string{NoneBack, Linearizable}},
 		"a replaced context that answers": {[]Op{created, op(1, Create, 8, b, 128, 2, 3), op(1, Update, 7, a, 128, 4, 5)}, []string{Linearizable}},
+		"a TEID that is drawn again":      {[]Op{created, op(1, Delete, 7, a, 128, 2, 3), op(1, Update, 7, a, 192, 4, 5), op(1, Create, 7, b, 128, 6, 7), op(1, Update, 7, b, 128, 8, 9)}, nil},
+		"an old answer given again":       {[]Op{created, op(1, Delete, 7, a, 128, 2, 3), op(1, Create, 7, a, 128, 4, 5), op(1, Update, 7, a, 192, 6, 7)}, []string{NoneLost, Linearizable}},
 		"a doubled address":               {[]Op{created, op(2, Create, 8, a, 128, 2, 3)}, []string{NoneDoubled}},
 		"a doubled TEID":                  {[]Op{created, op(2, Create, 7, b, 128, 2, 3)}, []string{NoneDoubled}},
 	} {

@@ -28,7 +28,7 @@ var builtIn embed.FS
 type Options struct {
 	Binary string   // roamgate
 	Paths  []string // files and folders; the built-in specs if none
-	// Tags selects scenarios, as in "@gtp and not @root". "or" binds tighter than "and".
+	// Tags selects scenarios, as in "@gtp and not @root". "and" binds tighter than "or".
 	Tags     string
 	Format   string // pretty, progress, cucumber or junit
 	Parallel int

@@ -44,7 +44,7 @@ func runSpecsCaptured(t *testing.T, tags, filter string, judge func(*testing.T, 
 }
 
 func TestSpecsOfGnAndGi(t *testing.T) {
-	runSpecsCaptured(t, "@gtp,@gi and not @root", "udp and ip[15] = 100", expectSoundGnAndGi)
+	runSpecsCaptured(t, "@gtp and not @root or @gi and not @root", "udp and ip[15] = 100", expectSoundGnAndGi)
 }
 
 func TestSpecsOfOtherPDPTypes(t *testing.T) {

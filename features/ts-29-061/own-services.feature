@@ -11,8 +11,7 @@ Feature: Mobiles cannot reach the gateway's own services
     Then the gateway has counted "dropped_not_routable"
     And the network receives no packet
 
-  @root
-  @border @29.061-15
+  @border @root @29.061-15
   Scenario Outline: The GTP, tunnel and cluster ports are out of reach
     Given a gateway of 3 nodes in namespaces
     And A has a PDP context

@@ -75,6 +75,9 @@ func (v *view) linkedVoters() (count int) {
 	return count
 }
 
+// hearsMajority counts this node as a voter.
+func (v *view) hearsMajority() bool { return 1+v.linkedVoters() >= v.quorum() }
+
 // hasHistory tells whether this node holds more than the first membership.
 func (n *Node) hasHistory() bool {
 	last, err := n.disk.LastIndex()

@@ -276,8 +276,7 @@ func (p *presence) describeSelf(now time.Time) {
 	self.applied = n.replica.applied.Load()
 	self.failing = n.disk.failure() != nil
 	// A leader that is heard but hears no majority should not keep the others waiting.
-	before := p.view.Load()
-	self.leading = n.raft.State() == raft.Leader && !self.failing && 1+before.linkedVoters() >= before.quorum()
+	self.leading = n.raft.State() == raft.Leader && !self.failing && p.view.Load().hearsMajority()
 	self.draining = p.draining.Load()
 	if d := p.described.Load(); d != nil {
 		self.settings, self.packets = d.settings, d.packets()
@@ -331,7 +330,7 @@ func (p *presence) survey(v *view, now time.Time) {
 func (p *presence) judgeReadiness(v *view, now time.Time) {
 	role, _ := v.role(p.node.id)
 	// A node that is heard but hears no majority cannot win: the others must not defer to its log.
-	p.self.voting = v.member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing && 1+v.linkedVoters() >= v.quorum()
+	p.self.voting = v.member && role == raft.Voter && p.node.disk.enrolled.Load() && !p.self.failing && v.hearsMajority()
 	_, leading := p.node.Leading()
 	switch late := now.Sub(p.goalSet) > maxLag; {
 	case !v.member || leading:
